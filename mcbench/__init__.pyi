@@ -1,0 +1,20 @@
+from . import methods as methods
+from .errors import EstimationError as EstimationError
+from .errors import InputError as InputError
+from .errors import MonteCarloWarning as MonteCarloWarning
+from .errors import RunError as RunError
+from .files.prices import read_prices as read_prices
+from .methods.estimate import Estimate as Estimate
+from .study.catalogue import load as load
+from .study.declarations import Panel as Panel
+from .study.declarations import Preset as Preset
+from .study.declarations import Series as Series
+from .study.declarations import Theory as Theory
+from .study.published import Published as Published
+from .study.scenario import Scenario as Scenario
+from .workflow.reading import compare as compare
+from .workflow.reading import read as read
+from .workflow.reading import summarize as summarize
+from .workflow.running import run as run
+
+__version__: str

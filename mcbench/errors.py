@@ -1,0 +1,30 @@
+"""What mcbench raises and warns of."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """An argument, file or declaration is wrong. The message names the cause."""
+
+
+class EstimationError(ArithmeticError):
+    """The input is valid, but the estimate does not exist for these draws."""
+
+
+class RunError(RuntimeError):
+    """A run could not go on. What it stored is intact, and running again resumes it."""
+
+
+class MonteCarloWarning(UserWarning):
+    """A result was computed, but there is a reason to doubt it."""
+
+
+def unknown(kind: str, name: object, choices: Iterable[object]) -> InputError:
+    """The error for a name that is not among the choices, with the nearest one."""
+    names = {str(choice).casefold(): str(choice) for choice in choices}
+    if not names:
+        return InputError(f"unknown {kind} {name!r}: there are none")
+    nearest = names[difflib.get_close_matches(str(name).casefold(), names, n=1, cutoff=0)[0]]
+    listed = f" (choices: {', '.join(names.values())})" if 1 < len(names) <= 12 else ""
+    return InputError(f"unknown {kind} {name!r}; did you mean {nearest!r}?{listed}")

@@ -1,0 +1,63 @@
+"""One face for whatever can be sampled and has a log density."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+
+from mcbench.errors import InputError
+from mcbench.methods.arrays import Floats
+
+
+@runtime_checkable
+class Proposal(Protocol):
+    """A distribution on points of shape (n, d)."""
+
+    def sample(self, n: int, rng: np.random.Generator) -> Floats: ...
+
+    def log_density(self, points: Floats) -> Floats: ...
+
+
+def as_proposal(source: Any) -> Proposal:
+    """Adapt a SciPy distribution, or an object with `sample(n, rng)` and `log_density(points)`.
+
+    A univariate SciPy distribution with vector parameters is a product of independent coordinates.
+    """
+    if isinstance(source, _Adapted):
+        return source
+    can_draw = hasattr(source, "rvs") or hasattr(source, "sample")
+    if not can_draw or not any(hasattr(source, name) for name in ("log_density", "logpdf", "logpmf")):
+        raise InputError(
+            f"a {type(source).__name__} is no proposal: pass a SciPy distribution, or an object with "
+            "sample(n, rng) and log_density(points)"
+        )
+    return _Adapted(source)
+
+
+@dataclass(frozen=True)
+class _Adapted:
+    source: Any
+
+    def sample(self, n: int, rng: np.random.Generator) -> Floats:
+        source = self.source
+        if hasattr(source, "rvs"):
+            coordinates = np.shape(source.support()[0]) if hasattr(source, "support") else ()
+            points = source.rvs(size=(n, *coordinates) if coordinates else n, random_state=rng)
+        else:
+            points = source.sample(n, rng=rng)
+        return np.asarray(points, dtype=np.float64).reshape(n, -1)
+
+    def log_density(self, points: Floats) -> Floats:
+        values = np.asarray(self._evaluate(points), dtype=np.float64)
+        return values.reshape(len(points), -1).sum(axis=1)
+
+    def _evaluate(self, points: Floats) -> Any:
+        source = self.source
+        if hasattr(source, "log_density"):
+            return source.log_density(points)
+        if not hasattr(source, "logpdf"):
+            return source.logpmf(points)
+        kinds = {base.__name__ for base in type(source).__mro__}
+        if "DiscreteDistribution" in kinds:  # SciPy's newer discrete classes have an infinite logpdf
+            return source.logpmf(points)
+        return source.logpdf(points.T if "dirichlet_frozen" in kinds else points)

@@ -1,0 +1,124 @@
+"""Drawing from several proposals, and the density and controls of the pooled draws."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcbench.errors import InputError
+from mcbench.methods.arrays import Floats, Ints, as_size, as_table, check_log_density
+from mcbench.methods.proposals import as_proposal
+from mcbench.methods.weighting.terms import without_rounding_noise
+
+
+class Pooled(NamedTuple):
+    """The log of q = Σ αₖ qₖ at each draw, and the controls (qₖ − q₁) / q for k ≥ 2."""
+
+    log_density: Floats
+    controls: Floats
+
+
+@dataclass(frozen=True)
+class MixtureSample:
+    """Points (n, d) with the proposals' log densities, and the mixture's `log_density` and `controls`.
+
+    `counts` holds the draws from each proposal, in order, or None if they were not stratified.
+    """
+
+    points: Floats
+    log_q: Floats
+    counts: Ints | None
+    log_density: Floats
+    controls: Floats
+
+
+def allocate(shares: ArrayLike, n: int) -> Ints:
+    """Whole numbers in proportion to `shares` that add up to n, by largest remainder."""
+    exact = _normalised(shares) * as_size(n, "n", least=0)
+    counts = np.floor(exact).astype(np.int64)
+    counts[np.argsort(counts - exact, kind="stable")[: int(n) - counts.sum()]] += 1
+    return counts
+
+
+def pool(log_q: ArrayLike, counts: ArrayLike) -> Pooled:
+    """Treat draws from several normalised proposals as draws from their mixture (Tan 2004, section 3.3).
+
+    `log_q` is (proposals, draws); `counts` are the draws from each, or any numbers in that proportion.
+    A proposal with no draws gives a valid control only if the others cover its support.
+    """
+    table, shares = as_table(log_q, "log_q"), _normalised(counts)
+    if len(shares) != len(table):
+        raise InputError(f"log_q has {len(table)} rows, but there are {len(shares)} counts")
+    check_log_density(table, "log_q")
+    top = (table if shares.all() else table[shares > 0]).max(axis=0)
+    if top.min() == -np.inf:
+        raise InputError(f"draw {top.argmin()} has zero density under every proposal that was sampled")
+    scaled = table - top
+    np.exp(scaled, out=scaled)
+    density = np.einsum("k,kn->n", shares, scaled)
+    controls = scaled[1:]
+    controls -= scaled[0]
+    controls /= density
+    top += np.log(density, out=density)
+    return Pooled(top, without_rounding_noise(controls))
+
+
+class Mixture:
+    """The mixture Σ αₖ qₖ of normalised proposals, with equal shares α by default. It is itself a proposal.
+
+    A proposal is a SciPy distribution, or any object with `sample(n, rng)` and `log_density(points)`.
+    """
+
+    def __init__(self, proposals: Sequence[Any], shares: ArrayLike | None = None) -> None:
+        self._proposals = [as_proposal(proposal) for proposal in proposals]
+        self.shares = _normalised(np.ones(len(proposals)) if shares is None else shares)
+        if len(self.shares) != len(proposals):
+            raise InputError(f"there are {len(proposals)} proposals but {len(self.shares)} shares")
+
+    def draw(self, n: int, *, rng: np.random.Generator, stratified: bool = True) -> MixtureSample:
+        """n draws, with all that the estimators need.
+
+        Stratified draws take a fixed number from each proposal, which never raises the variance
+        (Hesterberg 1995), and are weighted by those numbers. Otherwise the draws are independent.
+        """
+        counts = allocate(self.shares, as_size(n, "n")) if stratified else None
+        points = self.sample(n, rng) if counts is None else self._stack(counts, rng)
+        log_q = self._log_q(points)
+        return MixtureSample(points, log_q, counts, *pool(log_q, self.shares if counts is None else counts))
+
+    def sample(self, n: int, rng: np.random.Generator) -> Floats:
+        return rng.permutation(self._stack(rng.multinomial(as_size(n, "n"), self.shares), rng))
+
+    def log_density(self, points: Floats) -> Floats:
+        used = self.shares > 0
+        return np.logaddexp.reduce(self._log_q(points)[used] + np.log(self.shares[used])[:, None])
+
+    def _stack(self, counts: Ints, rng: np.random.Generator) -> Floats:
+        parts = [q.sample(int(count), rng) for q, count in zip(self._proposals, counts, strict=True) if count]
+        if len({part.shape[1] for part in parts}) > 1:
+            raise InputError(f"the proposals differ in dimension: {[part.shape[1] for part in parts]}")
+        return np.concatenate(parts)
+
+    def _log_q(self, points: Floats) -> Floats:
+        return np.array([proposal.log_density(points) for proposal in self._proposals])
+
+
+def defensive(nominal: Any, proposal: Any, *, share: float = 0.1) -> Mixture:
+    """Mix that share of the nominal density into a proposal, so that no weight exceeds 1 / share.
+
+    This is Hesterberg's defensive mixture (Li et al. 2013, section 2.1). Where the proposal alone was
+    nearly perfect it costs variance, which `regression` or `likelihood` wins back.
+    """
+    if not 0 < share < 1:
+        raise InputError(f"share must lie between 0 and 1, not {share}")
+    return Mixture([nominal, proposal], [share, 1 - share])
+
+
+def _normalised(shares: ArrayLike) -> Floats:
+    given = np.asarray(shares, dtype=np.float64)
+    total = given.sum()
+    if given.ndim != 1 or not 0 < total < np.inf or given.min() < 0:
+        raise InputError(f"shares must be a list of non-negative numbers, not all zero; got {shares!r}")
+    return given / total

@@ -4,13 +4,14 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mcbench.errors import InputError, unknown
 from mcbench.files.dates import ORDERS, parse_date
-from mcbench.files.numbers import is_number, parse_number, proven_mark
+from mcbench.files.numbers import is_missing, is_number, parse_number, proven_mark
 from mcbench.files.text import unknown_code_page
 
 Column = str | int  # a name, or a position from 0
@@ -100,6 +101,10 @@ class Table:
             value = parse_number(cell, mark)
             if value is None and is_number(cell):
                 raise self.error(row, index, f"does not have the decimal mark {mark!r} {reason}")
+            if value is None and re.fullmatch(r"\([\d., ]+\)|[\d., ]+-", cell):
+                raise self.error(
+                    row, index, "may be negative; write it without brackets, any minus sign first"
+                )
             if value is None:
                 raise self.error(row, index, "is not a number; correct it, or delete the row")
             values[row] = value
@@ -118,7 +123,7 @@ class Table:
         readings: list[Dates] = []
         furthest = 0
         for order in ORDERS:
-            days = []
+            days: list[date] = []
             for cell in cells:
                 if (day := parse_date(cell, order)) is None:
                     furthest = max(furthest, len(days))
@@ -142,24 +147,26 @@ class Table:
         if self.decimal:
             return self.decimal, "that was asked for"
         cells = self.cells[index]
-        doubtful = None
-        for row, cell in enumerate(cells):
+        doubtful: list[str] = []
+        for cell in dict.fromkeys(cells):
             if mark := proven_mark(cell):
-                return mark, f"of {cell!r} on {self.unit} {self.lines[row]}; use one mark throughout"
-            marked = "," in cell or ("." in cell and not self.point_is_decimal)
-            if doubtful is None and marked and any(map(str.isdigit, cell)) and is_number(cell):
-                doubtful = row
-        if doubtful is None:
+                line = self.lines[cells.index(cell)]
+                return mark, f"of {cell!r} on {self.unit} {line}; use one mark throughout"
+            if ("," in cell or "." in cell) and is_number(cell) and not is_missing(cell):
+                doubtful.append(cell)
+        if not doubtful:
             return ".", "of the file"
         samples = (set(other[:_EVIDENCE_ROWS]) for other in self.cells)
         marks = {proven_mark(cell) for sample in samples if all(map(is_number, sample)) for cell in sample}
         proven = [mark for mark in marks if mark]
+        if self.point_is_decimal and any("." in cell for cell in doubtful):
+            proven = list({".", *proven})
         if len(proven) == 1:
-            return proven[0], "of the other columns"
-        point, comma = (parse_number(cells[doubtful], mark) for mark in ".,")
+            return proven[0], "of the rest of the file"
+        point, comma = (parse_number(doubtful[0], mark) for mark in ".,")
         fix = (
             "give the decimal mark with --decimal . or --decimal ,"
             if self.options
             else "save the numbers without thousands separators, or with two or four decimals"
         )
-        raise self.error(doubtful, index, f"may be {point:g} or {comma:g}; {fix}")
+        raise self.error(cells.index(doubtful[0]), index, f"may be {point:g} or {comma:g}; {fix}")

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -25,6 +25,7 @@ class Layout:
     delimiter: str
     start: int  # index of the table's first line
     has_header: bool
+    width: int
 
 
 def find_layout(lines: list[str], expected: Iterable[str]) -> Layout:
@@ -35,7 +36,7 @@ def find_layout(lines: list[str], expected: Iterable[str]) -> Layout:
     if declared := _DECLARED.fullmatch(head[0][1]):
         delimiters, head = declared[1].replace("\\t", "\t"), head[1:]
 
-    best: tuple[tuple[float, ...], Layout] = ((), Layout(delimiters[0], len(lines), True))
+    best: tuple[tuple[float, ...], Layout] = ((), Layout(delimiters[0], len(lines), True, 0))
     for delimiter in delimiters:
         split = ((index, _split(line, delimiter)) for index, line in head)
         rows = [(index, row) for index, row in split if any(row)]
@@ -62,7 +63,7 @@ def find_layout(lines: list[str], expected: Iterable[str]) -> Layout:
                 fit > 0.75,
             )
             if score > best[0]:
-                best = (score, Layout(delimiter, index, worded or hits > 0))
+                best = (score, Layout(delimiter, index, worded or hits > 0, len(row)))
     return best[1]
 
 
@@ -70,21 +71,22 @@ def is_value(cell: str) -> bool:
     return is_number(cell) or is_date(cell)
 
 
-def is_subheader(row: list[str]) -> bool:
+def is_subheader(row: Sequence[str]) -> bool:
     """Whether a row just under the header gives units, or is one of yfinance's two further header rows."""
     first = row[0].casefold()
     if first == "ticker" or (first in ("date", "datetime") and not any(row[1:])):
         return not any(is_number(cell) for cell in row if cell)
-    return all(_UNIT.fullmatch(cell) for cell in row if cell)
+    return any(cell not in ("", "-") for cell in row) and all(_UNIT.fullmatch(cell) for cell in row if cell)
 
 
-def is_footer(row: list[str], above: list[str]) -> bool:
+def is_footer(row: Sequence[str], above: list[str]) -> bool:
     """Whether a last row is a total or a note. `above` has the earlier cells over its first filled one.
 
-    A label that the data also use is data: an estimator may be called "total" or "mean".
+    A label that the data also use is data: an estimator may be called "total" or "mean", and a file
+    may be cut short within its name.
     """
     first, *rest = (cell for cell in row if cell)
-    if is_value(first) or first in above:
+    if is_value(first) or any(cell.startswith(first) for cell in above):
         return False
     if _TOTAL.fullmatch(first):
         return True
@@ -93,7 +95,12 @@ def is_footer(row: list[str], above: list[str]) -> bool:
         return under_values
     if first.startswith("#") or re.match(r"[^\W\d][\w ]*:( |$)", first):
         return under_values or not any(map(is_number, rest))
-    return not rest and " " in first and not first[0].isdigit()
+    return not rest and first == row[0] and first[0].isalpha() and " " in first and not _ends_in_number(first)
+
+
+def _ends_in_number(cell: str) -> bool:
+    """Whether the cell may be a damaged value, such as "about 12", and not a note."""
+    return is_number(cell.partition(" ")[2])
 
 
 def _split(line: str, delimiter: str) -> list[str]:

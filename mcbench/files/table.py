@@ -8,7 +8,8 @@ from mcbench.files.columns import Table, name_key
 from mcbench.files.layout import Layout, find_layout, is_footer, is_subheader
 from mcbench.files.text import GuessedText, PathLike, read_text
 
-Record = tuple[int, list[str]]  # a line's number and its cells
+# A line's number and its cells. The garbage collector stops scanning tuples of text, but never lists.
+Record = tuple[int, tuple[str, ...]]
 
 _FOOTER_ROWS = 20
 
@@ -37,16 +38,16 @@ def read_table(
     records = list(_records(path, lines, layout))
     names: list[str] = []
     if records and layout.has_header:
-        names = records.pop(0)[1]
-        _drop_surroundings(records, names)
+        names = list(records.pop(0)[1])
     elif records:
         names = [""] * len(records[0][1])
+    if records:
         _drop_surroundings(records, names)
     if not records:
         raise InputError(f"{path} has no rows of data")
     if _has_row_names(records, len(names), lines, layout.delimiter):
         names = ["", *names]
-    _check_widths(path, records, names, layout.delimiter)
+    _square_up(path, records, names, layout.delimiter)
     return Table(
         source=str(path),
         names=names,
@@ -65,8 +66,9 @@ def _records(path: PathLike, lines: list[str], layout: Layout) -> Iterator[Recor
     line = layout.start + 1
     try:
         for row in reader:
-            cells = [cell.strip() for cell in row]
-            if any(cells):
+            cells = tuple(map(str.strip, row))
+            # A lone "" is how pandas marks a missing value in a table of one column.
+            if any(cells) or (layout.width == 1 and lines[line - 1] == '""'):
                 yield line, cells
             line = layout.start + reader.line_num + 1
     except csv.Error as error:
@@ -81,17 +83,17 @@ def _drop_surroundings(records: list[Record], names: list[str]) -> None:
     width, keys = len(names), list(map(name_key, names))
     first = names[0].casefold()
     records[:] = [
-        (line, row)
-        for line, row in records
-        if not (len(row) < width and row[0].startswith("#"))
+        record
+        for record in records
+        if not (len(row := record[1]) < width and row[0].startswith("#"))
         and not (row[0].casefold() == first and list(map(name_key, row)) == keys)
     ]
     while records and is_subheader(records[0][1]):
         del records[0]
     for _ in range(min(_FOOTER_ROWS, len(records) - 1)):
         last = records[-1][1]
-        index = next(index for index, cell in enumerate(last) if cell)
-        if not is_footer(last, [row[index] for _, row in records[:-1] if index < len(row)]):
+        index = next((index for index, cell in enumerate(last) if cell), 0)
+        if not any(last) or not is_footer(last, [row[index] for _, row in records[:-1] if index < len(row)]):
             break
         records.pop()
 
@@ -106,16 +108,17 @@ def _has_row_names(records: list[Record], width: int, lines: list[str], delimite
     return len({row[0] for _, row in records}) == len(records)
 
 
-def _check_widths(path: PathLike, records: list[Record], names: list[str], delimiter: str) -> None:
+def _square_up(path: PathLike, records: list[Record], names: list[str], delimiter: str) -> None:
+    """Pad rows that lack only unnamed columns, and refuse any other of the wrong width."""
     width = len(names)
     needed = max((index + 1 for index, name in enumerate(names) if name), default=width)
-    for line, row in records:
+    for position, (line, row) in enumerate(records):
         if len(row) == width:
             continue
         if len(row) < needed:
             fix = "if the file was cut short, export it again; otherwise complete or delete the line"
-        elif not any(row[width:]):
-            row.extend([""] * (width - len(row)))
+        elif len(row) < width or not any(row[needed:]):
+            records[position] = (line, row + ("",) * (width - len(row)))
             continue
         elif delimiter == ",":
             fix = "put quotes round numbers and labels that hold a comma, and name every column"

@@ -1,0 +1,198 @@
+"""Replications made elsewhere (R, Julia, Stata), from a CSV or Parquet file with a row for each."""
+
+import json
+import math
+import re
+import unicodedata
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcbench.errors import InputError, MonteCarloWarning
+from mcbench.files.columns import Table
+from mcbench.files.numbers import is_missing, is_number
+from mcbench.files.parquet import is_parquet, read_parquet
+from mcbench.files.table import read_table
+from mcbench.files.text import PathLike
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Label = str | int | float | bool | None
+
+# Fewer spellings than for a missing number: "none", "null" and "missing" are common names of a setting.
+_NO_LABEL = frozenset(["", "NA", "NaN", "nan", ".", "#N/A", "<NA>"])
+_WHOLE = re.compile(r"[+-]?\d{1,100}")
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#{3,}")
+
+
+def read_results(
+    path: PathLike,
+    *,
+    estimate: str,
+    estimator: str | None = None,
+    std_error: str | None = None,
+    by: Sequence[str] = (),
+    replication: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> "pd.DataFrame":
+    """The file's rows, in order, as `estimator`, `estimate`, `std_error`, `replication` and `cell`.
+
+    The arguments from `estimate` to `replication` name columns. Without `estimator`, the one estimator
+    takes the name given as `estimate`. Without `replication`, rows are numbered from 0 within their cell
+    and estimator. `cell` is the canonical JSON of the `by` columns.
+    """
+    import pandas as pd
+
+    by = [by] if isinstance(by, str) else list(by)
+    named = [name for name in (estimate, estimator, std_error, replication, *by) if name is not None]
+    if is_parquet(path):
+        table = read_parquet(path, named)
+    else:
+        table = read_table(path, expected=named, encoding=encoding, decimal=decimal, options=True)
+    positions = [table.index(name) for name in named]
+    for name, position in zip(named, positions, strict=True):
+        if positions.count(position) > 1:
+            raise InputError(f"{path}: column {name!r} is named twice; a column can have only one role")
+
+    rows = pd.DataFrame(
+        {
+            "estimator": estimate if estimator is None else _estimators(table, estimator),
+            "estimate": _estimates(table, estimate),
+            "std_error": np.nan if std_error is None else _std_errors(table, std_error),
+            "replication": 0,
+            "cell": _cells(table, by),
+        }
+    )
+    if replication is None:
+        rows["replication"] = rows.groupby(["cell", "estimator"], sort=False).cumcount().astype(np.int64)
+    else:
+        rows["replication"] = _replications(table, replication)
+        _refuse_repeats(table, rows, replication, one_estimator=estimator is None)
+    return rows
+
+
+def _estimators(table: Table, column: str) -> list[str]:
+    names = table.text(column)
+    if "" in names:
+        raise table.error(names.index(""), column, "names no estimator; fill it in, or delete the row")
+    _warn_of_lookalikes(table, column, names)
+    return names
+
+
+def _estimates(table: Table, column: str) -> NDArray[np.float64]:
+    values = table.numbers(column)
+    if np.isnan(values).all():
+        raise InputError(f"{table.source}: column {column!r} has no values; name the one with the estimates")
+    return values
+
+
+def _std_errors(table: Table, column: str) -> NDArray[np.float64]:
+    values = table.numbers(column)
+    if (values < 0).any():
+        raise table.error(int(np.argmax(values < 0)), column, "is negative, so it is not a standard error")
+    return values
+
+
+def _labels(table: Table, column: str) -> dict[str, Label]:
+    """What each distinct cell stands for: nothing, a truth value, a number or text."""
+    index = table.index(column)
+    cells = table.cells[index]
+    rows = {cell: row for row, cell in enumerate(cells)}
+    # A no-break space between thousands is the same in every code page.
+    text = cells if all(cell.isascii() or is_number(cell) for cell in rows) else table.text(column)
+    labels: dict[str, Label] = {}
+    numeric = []
+    for cell, row in rows.items():
+        if _WHOLE.fullmatch(cell):
+            labels[cell] = int(cell)  # a float would round a 64-bit seed
+        elif cell in _NO_LABEL:
+            labels[cell] = None
+        elif cell.casefold() in ("true", "false"):
+            labels[cell] = cell.casefold() == "true"
+        elif is_number(cell) and not is_missing(cell):
+            numeric.append(cell)
+        elif _SPREADSHEET_ERROR.fullmatch(cell):
+            raise table.error(row, column, "is a spreadsheet's error; correct it, or delete the row")
+        else:
+            labels[cell] = text[row]
+    if numeric:
+        # Blanked, the other labels cannot fail as numbers.
+        columns = list(table.cells)
+        columns[index] = ["" if cell in labels else cell for cell in cells]
+        values = replace(table, cells=columns).numbers(index)
+        labels |= {cell: _plain(float(values[rows[cell]])) for cell in numeric}
+    return labels
+
+
+def _plain(value: float) -> Label:
+    """A number as JSON should have it."""
+    if math.isinf(value):
+        return str(value)
+    return int(value) if value.is_integer() and abs(value) < 2**53 else value
+
+
+def _warn_of_lookalikes(table: Table, column: str, labels: Iterable[Label]) -> None:
+    """b and B may be two estimators, or one typed in two ways."""
+    seen: dict[str, str] = {}
+    for label in sorted({label for label in labels if isinstance(label, str)}):
+        other = seen.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), label)
+        if other != label:
+            message = (
+                f"{table.source}: column {column!r} has both {other!r} and {label!r}, which are kept apart; "
+                "if they are the same, spell them alike"
+            )
+            warnings.warn(message, MonteCarloWarning, stacklevel=4)
+            return
+
+
+def _cells(table: Table, by: list[str]) -> list[str]:
+    if not by:
+        return ["{}"] * len(table)
+    labels = [_labels(table, name) for name in by]
+    for name, meaning in zip(by, labels, strict=True):
+        _warn_of_lookalikes(table, name, meaning.values())
+    columns = [table.cells[table.index(name)] for name in by]
+    encoded = {
+        cells: json.dumps(
+            {name: meaning[cell] for name, meaning, cell in zip(by, labels, cells, strict=True)},
+            sort_keys=True,
+            separators=(",", ":"),
+            ensure_ascii=False,
+        )
+        for cells in set(zip(*columns, strict=True))
+    }
+    return [encoded[cells] for cells in zip(*columns, strict=True)]
+
+
+def _replications(table: Table, column: str) -> NDArray[np.int64]:
+    cells, labels = table.cells[table.index(column)], _labels(table, column)
+    if None in labels.values():
+        row = next(row for row, cell in enumerate(cells) if labels[cell] is None)
+        raise table.error(row, column, "names no replication; fill it in, or delete the row")
+    if not all(type(label) is int and abs(label) < 2**63 for label in labels.values()):
+        # Sorted, so that the codes do not depend on the order of the rows.
+        codes = {label: code for code, label in enumerate(sorted(set(labels.values()), key=str))}
+        labels = {cell: codes[label] for cell, label in labels.items()}
+    return np.array([labels[cell] for cell in cells], dtype=np.int64)
+
+
+def _refuse_repeats(table: Table, rows: "pd.DataFrame", column: str, *, one_estimator: bool) -> None:
+    keys = rows[["cell", "estimator", "replication"]]
+    repeated = keys.duplicated().to_numpy()
+    if not repeated.any():
+        return
+    row = int(repeated.argmax())
+    first = int((keys == keys.iloc[row]).all(axis=1).to_numpy().argmax())
+    options = "--estimator or --by" if one_estimator else "--by"
+    raise table.error(
+        row,
+        column,
+        f"repeats the replication of {keys['estimator'].iloc[row]!r} on {table.unit} {table.lines[first]}; "
+        f"name the columns that tell the rows apart with {options}, or delete the copy",
+    )

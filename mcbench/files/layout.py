@@ -76,7 +76,9 @@ def is_subheader(row: Sequence[str]) -> bool:
     first = row[0].casefold()
     if first == "ticker" or (first in ("date", "datetime") and not any(row[1:])):
         return not any(is_number(cell) for cell in row if cell)
-    return any(cell not in ("", "-") for cell in row) and all(_UNIT.fullmatch(cell) for cell in row if cell)
+    if len(row) == 1 and is_number(row[0]):  # a missing value
+        return False
+    return all(_UNIT.fullmatch(cell) for cell in row if cell)
 
 
 def is_footer(row: Sequence[str], above: list[str]) -> bool:

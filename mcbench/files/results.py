@@ -7,6 +7,7 @@ import unicodedata
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import count
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -175,11 +176,15 @@ def _replications(table: Table, column: str) -> NDArray[np.int64]:
     if None in labels.values():
         row = next(row for row, cell in enumerate(cells) if labels[cell] is None)
         raise table.error(row, column, "names no replication; fill it in, or delete the row")
-    if not all(type(label) is int and abs(label) < 2**63 for label in labels.values()):
-        # Sorted, so that the codes do not depend on the order of the rows.
-        codes = {label: code for code, label in enumerate(sorted(set(labels.values()), key=str))}
-        labels = {cell: codes[label] for cell, label in labels.items()}
-    return np.array([labels[cell] for cell in cells], dtype=np.int64)
+    distinct = set(labels.values())
+    codes: dict[Label, int] = {
+        label: label for label in distinct if type(label) is int and abs(label) < 2**63
+    }
+    taken = set(codes.values())
+    # Sorted, so that the codes do not depend on the order of the rows.
+    unused = (code for code in count() if code not in taken)
+    codes.update(zip(sorted(distinct - codes.keys(), key=str), unused, strict=False))
+    return np.array([codes[labels[cell]] for cell in cells], dtype=np.int64)
 
 
 def _refuse_repeats(table: Table, rows: "pd.DataFrame", column: str, *, one_estimator: bool) -> None:

@@ -85,6 +85,8 @@ def test_rows_are_numbered_within_cell_and_estimator(save):
     ("labels", "expected"),
     [
         (("y", "x"), [1, 0, 0, 1]),
+        (("extra", 0), [1, 0, 0, 1]),
+        (("extra", 7), [0, 7, 7, 0]),
         ((2**62 + 1, 2**62), [2**62 + 1, 2**62, 2**62, 2**62 + 1]),
         ((2**64, 1.5), [1, 0, 0, 1]),
     ],

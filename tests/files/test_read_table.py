@@ -18,6 +18,7 @@ LAYOUTS = {
     "group row": "labels,values\nname,x\na,0.5\nb,2\n",
     "comments": "# name and x\nname,x\na,0.5\n# seam\nb,2\n",
     "units": "name,x\n,(m)\na,0.5\nb,2\n",
+    "no units": "name,x\n,-\na,0.5\nb,2\n",
     "footers": "name,x\na,0.5\nb,2\nTotal,2.5\n\nSource: a site, a firm\nAll rights reserved\n",
     "write.csv": '"","name","x"\n"1","a",0.5\n"2","b",2\n',
     "write.table": '"name" "x"\n"1" "a" 0.5\n"2" "b" 2\n',

@@ -1,0 +1,143 @@
+"""Bridge sampling between two states, and along a row of them."""
+
+import warnings
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcbench.errors import EstimationError, InputError, MonteCarloWarning, unknown
+from mcbench.methods.arrays import Floats, as_size, as_vector, check_log_density
+from mcbench.methods.estimate import Estimate
+from mcbench.methods.normalising.chains import EffectiveSizes, SizeRule, size_rules, variance_of_mean
+from mcbench.methods.normalising.covariance import check_spread, overlaps_poorly, warn_of_gaps
+from mcbench.methods.normalising.span import Span, log_ratios, optimal_span, with_terms
+from mcbench.methods.normalising.tables import as_sampled_states, with_zeros
+
+_RULES = ("optimal", "geometric", "harmonic")
+
+
+def bridge(
+    log_q: ArrayLike,
+    counts: ArrayLike,
+    *,
+    rule: str | ArrayLike = "optimal",
+    effective_sizes: EffectiveSizes = None,
+    max_iterations: int = 200,
+) -> Estimate:
+    """Estimate log(Z1 / Z0) by log[mean_0(b / q0) / mean_1(b / q1)] (Owen, equations 10.40 and 10.41).
+
+    `log_q` holds both states' log densities at state 0's draws and then at state 1's. `rule` chooses the
+    bridging density b, which counts only where both states are positive:
+
+    - "optimal": q0 q1 / (ρ s0 q0 + s1 q1) at the estimate ρ itself, where s are the samples' shares. It is
+      `multisample` for two states. The variance is (1 / o - 1) / (n s0 s1) for o = ∫ p0 p1 / (s0 p0 + s1 p1).
+    - "geometric": √(q0 q1).
+    - "harmonic": 1. A bad example: it needs a bounded support, and even then its variance is often infinite.
+    - an array: log b at every draw.
+
+    For Markov chains, `effective_sizes` is "estimate" or the two sizes; they replace the counts in s and
+    in the standard error. The diagnostics are `overlap` (o), `hellinger` (∫ √(p0 p1)), `effective_size_0`,
+    `effective_size_1` and `converged`. Raises EstimationError if the states are disconnected, and warns if
+    they barely overlap.
+    """
+    table, columns = as_sampled_states(log_q, counts)
+    if len(table) != 2:
+        raise InputError(f"bridge joins two states, not {len(table)}; use multisample or stepping_stones")
+    span = _span(table, columns, 0, rule, size_rules(effective_sizes, 2), max_iterations)
+    diagnostics = {
+        "overlap": span.overlap,
+        "hellinger": span.hellinger,
+        "effective_size_0": float(span.sizes[0]),
+        "effective_size_1": float(span.sizes[1]),
+        "converged": float(span.converged),
+    }
+    return Estimate(float(span.log_ratio), float(span.variance**0.5), diagnostics=diagnostics)
+
+
+def stepping_stones(
+    log_q: ArrayLike,
+    counts: ArrayLike,
+    *,
+    rule: str = "optimal",
+    effective_sizes: EffectiveSizes = None,
+    max_iterations: int = 200,
+) -> Estimate:
+    """Estimate log(Z_last / Z_0) by adding up bridges between neighbouring states (Owen, equation 10.48).
+
+    The draws are grouped by state. Only each state's density at its own and its neighbours' draws is used,
+    so other entries of `log_q` may be -inf. The ends need not overlap, but neighbours must. The standard
+    error allows for each inner sample serving two bridges. The options are those of `bridge`, and the
+    diagnostic `overlap` is that of the weakest bridge.
+    """
+    table, columns = as_sampled_states(log_q, counts)
+    if not isinstance(rule, str):
+        raise InputError(f"stepping_stones takes a rule by name: {', '.join(_RULES)}")
+    rules = size_rules(effective_sizes, len(table))
+    spans = []
+    for state in range(len(table) - 1):
+        spans.append(_span(table, columns, state, rule, rules[state : state + 2], max_iterations))
+    variance = sum(span.variance for span in spans)
+    if variance < np.inf:
+        for state, (left, right) in enumerate(pairwise(spans), start=1):
+            behind = left.terms[1] * _stretch(left, rules[state - 1 :])
+            ahead = right.terms[0] * _stretch(right, rules[state:])
+            variance += variance_of_mean(ahead - behind, rules[state])
+            variance -= variance_of_mean(ahead, rules[state]) + variance_of_mean(behind, rules[state])
+    diagnostics = {
+        "overlap": min(span.overlap for span in spans),
+        "converged": float(all(span.converged for span in spans)),
+    }
+    log_ratio = sum(span.log_ratio for span in spans)
+    return Estimate(float(log_ratio), float(max(variance, 0) ** 0.5), diagnostics=diagnostics)
+
+
+def _stretch(span: Span, rules: list[SizeRule]) -> float:
+    """The factor on a span's terms that makes their spread agree with its variance."""
+    spread = variance_of_mean(span.terms[0], rules[0]) + variance_of_mean(span.terms[1], rules[1])
+    return (span.variance / spread) ** 0.5 if spread > 1e-12 * span.variance else 0.0
+
+
+def _span(
+    table: Floats,
+    columns: list[slice],
+    first: int,
+    rule: str | ArrayLike,
+    rules: list[SizeRule],
+    max_iterations: int,
+) -> Span:
+    """The bridge from state `first` to the next."""
+    if isinstance(rule, str) and rule not in _RULES:
+        raise unknown("rule", rule, _RULES)
+    ratios = log_ratios(table, columns, first, first + 1)
+    span = optimal = optimal_span(ratios, rules, as_size(max_iterations, "max_iterations"))
+    if not (isinstance(rule, str) and rule == "optimal"):
+        pair = slice(columns[first].start, columns[first + 1].stop)
+        log_terms = _log_terms(with_zeros(table[first : first + 2, pair]), len(ratios[0]), rule)
+        span = with_terms(optimal, log_terms, rules)
+    if not span.converged:
+        message = f"the bridge stopped before it converged; raise max_iterations from {max_iterations}"
+        warnings.warn(message, MonteCarloWarning, stacklevel=3)
+    elif overlaps_poorly(optimal.variance, min(optimal.sizes)):
+        warn_of_gaps([[first], [first + 1]])
+        # The delta method's variance cannot pass 2, but no bridge does better than the optimal one.
+        span = span._replace(variance=max(span.variance, optimal.variance))
+    elif span is not optimal:
+        for terms in span.terms:
+            concentration = float(terms @ terms) / len(terms) ** 2
+            check_spread("the bridging density", concentration, len(terms), stacklevel=4)
+    return span
+
+
+def _log_terms(pair: Floats, first_count: int, rule: str | ArrayLike) -> tuple[Floats, Floats]:
+    """log(b / q) at each state's own draws."""
+    if isinstance(rule, str):
+        log_bridge = pair.mean(axis=0) if rule == "geometric" else np.zeros(pair.shape[1])
+    else:
+        log_bridge = as_vector(rule, "the bridging density", pair.shape[1])
+        check_log_density(log_bridge, "the bridging density")
+    log_bridge = np.where(pair.min(axis=0) > -np.inf, with_zeros(log_bridge), -np.inf)
+    terms = log_bridge[:first_count] - pair[0, :first_count], log_bridge[first_count:] - pair[1, first_count:]
+    if min(terms[0].max(), terms[1].max()) == -np.inf:
+        raise EstimationError("the bridging density is zero at every draw of one state; it must overlap both")
+    return terms

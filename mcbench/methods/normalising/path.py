@@ -1,0 +1,78 @@
+"""Path sampling, known in physics as thermodynamic integration."""
+
+import warnings
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcbench.errors import InputError, MonteCarloWarning, unknown
+from mcbench.methods.arrays import Floats, as_counts, as_vector, check_finite
+from mcbench.methods.estimate import Estimate
+from mcbench.methods.normalising.chains import EffectiveSizes, size_rules, variance_of_mean
+from mcbench.methods.normalising.tables import strata
+
+
+def path_sampling(
+    slopes: ArrayLike,
+    counts: ArrayLike | None = None,
+    *,
+    positions: ArrayLike | None = None,
+    rule: str = "trapezoid",
+    effective_sizes: EffectiveSizes = None,
+) -> Estimate:
+    """Estimate log(Z1 / Z0) = ∫ E_λ[∂ log q_λ / ∂λ] dλ along a path of densities (Owen, section 10.9).
+
+    `slopes` holds ∂ log q_λ(x) / ∂λ at each draw, for that draw's own λ. Every q_λ must have the same
+    support; if not, use `stepping_stones`.
+
+    Without `counts`, each draw has its own λ, uniform on (0, 1), and the estimate is the unbiased mean.
+    (For another density of λ, divide the slopes by it.) With `counts`, that many consecutive draws share
+    each of the increasing `positions`, by default evenly spaced from 0 to 1, and their means are integrated
+    by `rule`, "trapezoid" or "simpson". The standard error then leaves out the rule's bias. From three
+    positions on, the diagnostic `discretisation` is the gap between the two rules; a warning says when the
+    trapezoid's is clearly the larger error. For Markov chains, `effective_sizes` is "estimate" or a size
+    for each position.
+    """
+    values = as_vector(slopes, "slopes")
+    check_finite(values, "slopes")
+    if rule not in ("trapezoid", "simpson"):
+        raise unknown("rule", rule, ("trapezoid", "simpson"))
+    if counts is None and (positions is not None or rule != "trapezoid"):
+        raise InputError("positions and rule need counts, the number of draws at each position")
+    sizes = as_counts([len(values)] if counts is None else counts, len(values))
+    if sizes.min() < 2:
+        raise InputError(f"each position needs two draws or more, but counts is {sizes.tolist()}")
+    samples = [values[own] for own in strata(sizes)]
+    means = np.array([sample.mean() for sample in samples])
+    rules = size_rules(effective_sizes, len(sizes))
+    variances = np.array([variance_of_mean(*pair) for pair in zip(samples, rules, strict=True)])
+    if counts is None:
+        return Estimate(float(means[0]), float(variances[0] ** 0.5))
+
+    trapezoid, simpson = _quadrature_weights(positions, len(sizes))
+    weights = trapezoid if rule == "trapezoid" else simpson
+    error = float(weights**2 @ variances) ** 0.5
+    gap = abs(float((simpson - trapezoid) @ means))
+    noise = 3 * float((simpson - trapezoid) ** 2 @ variances) ** 0.5 + 1e-12 * np.abs(weights) @ np.abs(means)
+    if rule == "trapezoid" and gap > error + noise:
+        warnings.warn(
+            f"the trapezoid rule is off by about {gap:.2g}, more than the standard error of {error:.2g}; "
+            "add positions where the mean slope bends, or use rule='simpson'",
+            MonteCarloWarning,
+            stacklevel=2,
+        )
+    return Estimate(
+        float(weights @ means), error, diagnostics={"discretisation": gap} if len(sizes) > 2 else {}
+    )
+
+
+def _quadrature_weights(positions: ArrayLike | None, size: int) -> tuple[Floats, Floats]:
+    from scipy import integrate
+
+    nodes = np.linspace(0, 1, size) if positions is None else np.asarray(positions, dtype=np.float64)
+    if size < 2 or nodes.shape != (size,) or not (np.isfinite(nodes).all() and np.diff(nodes).min() > 0):
+        raise InputError(
+            f"a path needs two or more increasing positions, one for each of the {size} counts, "
+            f"not {nodes.tolist()}"
+        )
+    return integrate.trapezoid(np.eye(size), nodes), integrate.simpson(np.eye(size), x=nodes)

@@ -1,0 +1,40 @@
+"""Umbrella sampling: a ratio of constants from one sample that covers both states."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcbench.errors import EstimationError, InputError
+from mcbench.methods.arrays import as_vector, check_finite
+from mcbench.methods.estimate import Estimate
+from mcbench.methods.normalising.chains import EffectiveSizes, size_rules, variance_of_mean
+from mcbench.methods.normalising.covariance import check_spread
+from mcbench.methods.normalising.tables import as_log_table, log_sum, with_zeros
+
+
+def umbrella(
+    log_q: ArrayLike, log_umbrella: ArrayLike, *, effective_sizes: EffectiveSizes = None
+) -> Estimate:
+    """Estimate log(Z1 / Z0) by log[Σ (q1 / u) / Σ (q0 / u)] over draws from u (Owen, equation 10.37).
+
+    `log_q` holds both states' log densities at the draws, and `log_umbrella` that of u, which need not be
+    normalised. The states need not overlap, but u must cover both: mass that it misses is lost without a
+    sign. n × variance tends to ∫ (p1 - p0)² / u, which is least, at (∫ |p1 - p0|)², for u ∝ |q1 - ρ q0|.
+    For a Markov chain, `effective_sizes` is "estimate" or a list of its one size.
+
+    Raises EstimationError if a state is zero at every draw, and warns if a few draws carry its weight.
+    """
+    table = with_zeros(as_log_table(log_q, 2))
+    draws = table.shape[1]
+    if draws < 2:
+        raise InputError("umbrella needs two draws or more")
+    cover = as_vector(log_umbrella, "log_umbrella", draws)
+    check_finite(with_zeros(cover) if np.isfinite(cover).all() else cover, "log_umbrella")
+    log_weights = table - cover
+    totals = log_sum(log_weights, axis=1)
+    if totals.min() == -np.inf:
+        raise EstimationError(f"state {totals.argmin()} has zero density at every draw; widen the umbrella")
+    weights = np.exp(log_weights - totals[:, None])
+    for state, row in enumerate(weights):
+        check_spread(f"state {state}", row @ row, draws)
+    variance = variance_of_mean(draws * (weights[1] - weights[0]), size_rules(effective_sizes, 1)[0])
+    return Estimate(float(totals[1] - totals[0]), variance**0.5)

@@ -1,0 +1,138 @@
+"""The second stage: draw by given proportions, pool with the pilot, and estimate."""
+
+import dataclasses
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcbench.errors import InputError, unknown
+from mcbench.methods.allocation.problem import Problem, StratifiedDraws, checked
+from mcbench.methods.allocation.proportions import Proportions, is_ratio
+from mcbench.methods.allocation.quantiles import as_levels, weighted_quantiles
+from mcbench.methods.arrays import Floats, Ints, as_size
+from mcbench.methods.estimate import Estimate
+from mcbench.methods.weighting import allocate, importance, likelihood, pool, regression, self_normalised
+
+ESTIMATORS = ("likelihood", "regression", "stratified")
+_BLOCK = 1 << 14
+
+
+def mixture_estimates(
+    problem: Problem,
+    n: int,
+    shares: ArrayLike | Proportions,
+    *,
+    rng: np.random.Generator,
+    pilot: StratifiedDraws | None = None,
+    ratio: bool = False,
+    quantiles: ArrayLike | None = None,
+    estimator: str = "likelihood",
+    top_up: bool = False,
+) -> tuple[Estimate, ...]:
+    """Estimate from n draws in all: those of the `pilot`, if any, and new ones divided by `shares`.
+
+    All are weighted by the mixture at the realised proportions (Li, Tan & Chen 2013, equation 9). With
+    `top_up`, the new draws instead bring the whole sample as near to `shares` as they can (Remark 3).
+    There is an estimate for each integrand, or for each level of each. The diagnostics `alpha_1`,
+    `alpha_2`, ... are the shares. See `two_stage` for the targets and estimators.
+
+    Draws are requested in blocks, and p + m numbers a draw are kept for p proposals and m integrands.
+    """
+    n = as_size(n, "n", least=2)
+    check_targets(estimator, quantiles)
+    proportions = np.asarray(shares.shares if isinstance(shares, Proportions) else shares, dtype=np.float64)
+    if proportions.shape != (problem.proposal_count,):
+        raise InputError(f"there are {problem.proposal_count} proposals, but the shares are {shares!r}")
+    pilot = None if pilot is None else checked(pilot)
+    taken = np.zeros(len(proportions), dtype=np.int64) if pilot is None else pilot.counts
+    further = _further_counts(proportions, taken, n, top_up)
+
+    sample = _PooledSample(taken + further, with_controls=estimator != "stratified")
+    if pilot is not None:
+        sample.add(pilot)
+    for counts in _blocks(further):
+        draws = checked(problem.draw(counts, rng))
+        if not np.array_equal(draws.counts, counts):
+            raise InputError(f"asked for {counts.tolist()} draws, the problem gave {draws.counts.tolist()}")
+        is_ratio(ratio, quantiles, draws.values)
+        sample.add(draws)
+
+    notes = {f"alpha_{k}": share for k, share in enumerate((proportions / proportions.sum()).tolist(), 1)}
+    if isinstance(shares, Proportions):
+        notes["converged"] = float(shares.converged)
+    return tuple(
+        dataclasses.replace(estimate, diagnostics={**estimate.diagnostics, **notes})
+        for estimate in sample.estimates(estimator, ratio, quantiles)
+    )
+
+
+def check_targets(estimator: str, quantiles: ArrayLike | None) -> None:
+    if estimator not in ESTIMATORS:
+        raise unknown("estimator", estimator, ESTIMATORS)
+    if quantiles is not None:
+        as_levels(quantiles)
+
+
+def _further_counts(shares: Floats, taken: Ints, n: int, top_up: bool) -> Ints:
+    if len(taken) != len(shares):
+        raise InputError(f"the pilot has {len(taken)} proposals, but the problem has {len(shares)}")
+    remaining = n - int(taken.sum())
+    if remaining <= 0:
+        raise InputError(f"n counts the pilot too, so it must exceed {taken.sum()}; got {n}")
+    return allocate(np.maximum(allocate(shares, n) - taken, 0) if top_up else shares, remaining)
+
+
+def _blocks(counts: Ints) -> Iterator[Ints]:
+    """Cut consecutive strata into pieces small enough for their densities to stay in cache."""
+    ends = counts.cumsum()
+    starts = ends - counts
+    for first in range(0, ends[-1], _BLOCK):
+        yield np.maximum(np.minimum(ends, first + _BLOCK) - np.maximum(starts, first), 0)
+
+
+class _PooledSample:
+    """Weights, controls and values, ordered by proposal whichever stage the draws came from."""
+
+    def __init__(self, counts: Ints, *, with_controls: bool) -> None:
+        self.counts = counts
+        self.places = (counts.cumsum() - counts).tolist()
+        # Nothing shows that the sampled proposals cover one that has no draws, so it gives no control.
+        self.sampled = slice(None) if counts.all() else counts > 0
+        n = counts.sum()
+        self.log_weights = np.empty(n)
+        self.controls = np.empty((np.count_nonzero(counts) - 1 if with_controls else 0, n))
+        self.values: Floats | None = None
+
+    def add(self, draws: StratifiedDraws) -> None:
+        values = np.empty((0, draws.log_target.size)) if draws.values is None else draws.values
+        if self.values is None:
+            self.values = np.empty((len(values), self.log_weights.size))
+        if len(values) != len(self.values):
+            raise InputError(f"some draws have {len(self.values)} integrands and others {len(values)}")
+        log_mixture, controls = pool(draws.log_q[self.sampled], self.counts[self.sampled])
+        log_weights, start = draws.log_target - log_mixture, 0
+        for proposal, count in enumerate(draws.counts.tolist()):
+            if count:
+                place = self.places[proposal]
+                source, slot = slice(start, start + count), slice(place, place + count)
+                self.log_weights[slot] = log_weights[source]
+                self.controls[:, slot] = controls[: len(self.controls), source]
+                self.values[:, slot] = values[:, source]
+                self.places[proposal], start = slot.stop, source.stop
+
+    def estimates(self, estimator: str, ratio: bool, quantiles: ArrayLike | None) -> Iterator[Estimate]:
+        logs, counts = self.log_weights, self.counts
+        controls = self.controls if len(self.controls) else None
+        rows: list = [None] if self.values is None or not len(self.values) else list(self.values)
+        for row in rows:
+            if quantiles is not None:
+                kind = "likelihood" if controls is None else estimator
+                yield from weighted_quantiles(
+                    logs, row, quantiles, controls=controls, counts=counts, estimator=kind
+                )
+            elif controls is None:
+                yield (self_normalised if ratio else importance)(logs, row, counts=counts)
+            else:
+                method = likelihood if estimator == "likelihood" else regression
+                yield method(logs, row, controls=controls, counts=counts, ratio=ratio)

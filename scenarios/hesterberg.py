@@ -1,0 +1,108 @@
+"""Hesterberg's rare event (Li, Tan & Chen 2013, Example 2).
+
+S is the oil drawn from an inventory over three months. The targets are P = Pr(S > 1200) and
+μ = E[80 max(0, S − 1200)]. The proposals are the model itself and seven exponential tilts of it, one for
+each set of months. `sis` mixes them in Hesterberg's preset shares; `2mle` lets a pilot choose the
+shares, for each target in turn.
+"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+import mcbench as mc
+
+if TYPE_CHECKING:
+    from mcbench.scenarios._inventory import Model, TiltedProposals
+
+TARGETS = ("P", "mu")
+# Table 4: the tilted months, the mean that the tilt gives their demand, and the preset share.
+PROPOSALS = [
+    ((0, 0, 0), None, 0.5),
+    ((1, 0, 0), 1416, 0.0035),
+    ((0, 1, 0), 1266, 0.028),
+    ((0, 0, 1), 1616, 0.0005),
+    ((1, 1, 0), 1482, 0.236),
+    ((1, 0, 1), 1832, 0.018),
+    ((0, 1, 1), 1682, 0.0635),
+    ((1, 1, 1), 1898, 0.151),
+]
+LOWER = [1e-3] + [1e-6] * 7  # the model's own density is what bounds the weights
+
+
+def true_values(model: Model) -> dict[str, float]:
+    from mcbench.scenarios._inventory_reference import exact_values
+
+    return dict(zip(TARGETS, exact_values(model), strict=True))
+
+
+scenario = mc.Scenario(
+    "hesterberg",
+    description="A rare shortage in an oil inventory, from eight exponentially tilted proposals.",
+    source="Li, Tan & Chen 2013, Example 2",
+    grid={"reading": ["printed", "fitted"], "n": [4000], "pilot": [400]},
+    truth=true_values,
+    replications=1000,
+    sample_size="n",
+    presets={"quick": mc.Preset(replications=40)},
+    published=Path(__file__).parent / "published" / "hesterberg.csv",
+    readings={
+        "printed": "The model as printed.",
+        "fitted": "Without the floor of 500, and with the third month's mean of Y1 raised by 60. That 60 was "
+        "fitted to the published P and μ, so agreement is no independent confirmation.",
+    },
+)
+
+
+@scenario.setup
+def model(reading: str) -> Model:
+    from mcbench.scenarios._inventory import Model
+
+    if reading not in ("printed", "fitted"):
+        raise mc.InputError(f"reading must be 'printed' or 'fitted', not {reading!r}")
+    return Model(floor=500, extra=0) if reading == "printed" else Model(floor=-np.inf, extra=60)
+
+
+@scenario.setup
+def proposals(model: Model) -> TiltedProposals:
+    from mcbench.scenarios._inventory import TiltedProposals
+
+    return TiltedProposals(model, np.array([model.solve_tilt(months, mean) for months, mean, _ in PROPOSALS]))
+
+
+@scenario.estimator
+def sis(rng: np.random.Generator, proposals: TiltedProposals, n: int) -> dict[str, mc.Estimate]:
+    """Stratified importance sampling in the preset shares."""
+    shares = [share for _, _, share in PROPOSALS]
+    estimates = mc.methods.mixture_estimates(proposals, n, shares, rng=rng, estimator="stratified")
+    return dict(zip(TARGETS, estimates, strict=True))
+
+
+def two_stage(
+    proposals: TiltedProposals, n: int, pilot: int, criterion: str, rng: np.random.Generator
+) -> dict[str, mc.Estimate]:
+    return {
+        target: mc.methods.two_stage(
+            proposals.only(row), n, rng=rng, pilot_size=pilot, criterion=criterion, lower=LOWER
+        ).estimates[0]
+        for row, target in enumerate(TARGETS)
+    }
+
+
+@scenario.estimator(name="2mle")
+def two_stage_mle(
+    rng: np.random.Generator, proposals: TiltedProposals, n: int, pilot: int
+) -> dict[str, mc.Estimate]:
+    """The likelihood estimator with shares chosen by the printed criterion."""
+    return two_stage(proposals, n, pilot, "printed", rng)
+
+
+@scenario.estimator(name="2mle-centred")
+def two_stage_centred(
+    rng: np.random.Generator, proposals: TiltedProposals, n: int, pilot: int
+) -> dict[str, mc.Estimate]:
+    """The likelihood estimator with shares chosen by the centred criterion."""
+    return two_stage(proposals, n, pilot, "centred", rng)

@@ -1,0 +1,157 @@
+"""A heavy-tailed and a normal proposal in ten dimensions (Li, Tan & Chen 2013, Example 1).
+
+The targets are Z = ∫ π, which is 1, and μ, the mean of ‖x‖²/10 under π, estimated as a ratio. `uis` uses
+the normal proposal alone. `sis`, `mle` and `reg` share one sample, half from each proposal. `2sis`,
+`2mle` and `2reg` let a pilot choose the shares, for each target in turn.
+
+The paper does not state the integrand, and its Table 1 was not legible in the copy at hand. These
+settings were recovered by matching its Table 2.
+"""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from mcbench.scenarios._product_densities import (
+    Contaminated,
+    Floats,
+    Normal,
+    StudentT,
+    least_variances,
+    mean_square,
+)
+
+import mcbench as mc
+
+BOUND = 0.001
+THEORY_BATCHES = 8
+
+
+class Case(NamedTuple):
+    target: Normal | Contaminated
+    proposals: tuple[StudentT, Normal]
+    mean: float  # t₄ has variance 2
+
+
+CASES = {
+    "A1": Case(Normal(1), (StudentT(1), Normal(1.1)), 1.0),
+    "A2": Case(Normal(1), (StudentT(1), Normal(0.4)), 1.0),
+    "B1": Case(Contaminated(), (StudentT(1), Normal(1)), 0.8 + 0.2 * 2),
+    "B2": Case(Contaminated(), (StudentT(2), Normal(1)), 0.8 + 0.2 * 2),
+}
+
+scenario = mc.Scenario(
+    "two-stage-normal-t",
+    description="One- and two-stage estimators with a t and a normal proposal in ten dimensions.",
+    source="Li, Tan & Chen 2013, Example 1",
+    grid={"case": list(CASES), "n": [4000], "pilot": [400]},
+    truth=lambda setting: {"Z": 1.0, "mu": setting.mean},
+    replications=1000,
+    sample_size="n",
+    presets={"quick": mc.Preset(replications=20)},
+    published=Path(__file__).parent / "published" / "two-stage-normal-t.csv",
+)
+
+
+@scenario.setup
+def setting(case: str) -> Case:
+    if case not in CASES:
+        raise mc.InputError(f"case must be one of {', '.join(CASES)}, not {case!r}")
+    return CASES[case]
+
+
+class Sample(NamedTuple):
+    log_weights: Floats
+    values: Floats
+    controls: Floats
+    counts: np.ndarray
+
+
+@scenario.sample
+def draw(rng: np.random.Generator, setting: Case, n: int) -> Sample:
+    draws = mc.methods.Mixture(setting.proposals).draw(n, rng=rng)
+    log_weights = setting.target.log_density(draws.points) - draws.log_density
+    return Sample(log_weights, mean_square(draws.points), draws.controls, np.asarray(draws.counts))
+
+
+@scenario.estimator
+def uis(rng: np.random.Generator, setting: Case, n: int) -> dict[str, mc.Estimate]:
+    """The normal proposal alone. Its variance is infinite in A2, B1 and B2."""
+    normal = setting.proposals[1]
+    x = normal.sample(n, rng)
+    logs = setting.target.log_density(x) - normal.log_density(x)
+    return {"Z": mc.methods.importance(logs), "mu": mc.methods.self_normalised(logs, mean_square(x))}
+
+
+@scenario.estimator
+def sis(data: Sample) -> dict[str, mc.Estimate]:
+    """Stratified importance sampling with equal shares."""
+    return {
+        "Z": mc.methods.importance(data.log_weights, counts=data.counts),
+        "mu": mc.methods.self_normalised(data.log_weights, data.values, counts=data.counts),
+    }
+
+
+def controlled(method: Any, data: Sample) -> dict[str, mc.Estimate]:
+    return {
+        "Z": method(data.log_weights, controls=data.controls, counts=data.counts),
+        "mu": method(data.log_weights, data.values, controls=data.controls, counts=data.counts, ratio=True),
+    }
+
+
+@scenario.estimator
+def mle(data: Sample) -> dict[str, mc.Estimate]:
+    """The likelihood estimator with equal shares."""
+    return controlled(mc.methods.likelihood, data)
+
+
+@scenario.estimator
+def reg(data: Sample) -> dict[str, mc.Estimate]:
+    """The regression estimator with equal shares."""
+    return controlled(mc.methods.regression, data)
+
+
+def add_two_stage(name: str, estimator: str, criterion: str, targets: tuple[str, ...] = ("Z", "mu")) -> None:
+    def estimate(rng: np.random.Generator, setting: Case, n: int, pilot: int) -> dict[str, mc.Estimate]:
+        results = {}
+        for target in targets:
+            ratio = target == "mu"
+            values = mean_square if ratio else None
+            problem = mc.methods.MixtureProblem(setting.target.log_density, setting.proposals, values)
+            (results[target],) = mc.methods.two_stage(
+                problem,
+                n,
+                rng=rng,
+                ratio=ratio,
+                estimator=estimator,
+                criterion=criterion,
+                lower=BOUND,
+                pilot_size=pilot,
+            ).estimates
+        return results
+
+    estimate.__doc__ = f"The {estimator} estimator with shares chosen by the {criterion} criterion."
+    scenario.estimator(estimate, name=name, targets=targets)
+
+
+add_two_stage("2sis", "stratified", "stratified")
+add_two_stage("2mle", "likelihood", "centred")
+add_two_stage("2reg", "regression", "centred")
+# For μ the integrand integrates to zero, and the printed criterion has no noise for centring to remove.
+add_two_stage("2mle-printed", "likelihood", "printed", targets=("Z",))
+
+
+@scenario.theory
+def optimum(rng: np.random.Generator, setting: Case) -> Iterator[mc.Theory]:
+    """Table 3: the best share of the t proposal, and the asymptotic variance there."""
+    batches = np.array(
+        [
+            least_variances(setting.target.log_density, setting.proposals, setting.mean, BOUND, rng)
+            for _ in range(THEORY_BATCHES)
+        ]
+    )
+    values, errors = batches.mean(axis=0), batches.std(axis=0, ddof=1) / np.sqrt(THEORY_BATCHES)
+    for target, value, error in zip(("Z", "mu"), values.tolist(), errors.tolist(), strict=True):
+        yield mc.Theory("2mle", target, "optimal_alpha_1", value[0], error[0], simulated="mean_alpha_1")
+        yield mc.Theory("2mle", target, "optimal_n_variance", value[1], error[1], simulated="n_variance")

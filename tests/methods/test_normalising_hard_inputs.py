@@ -151,7 +151,7 @@ def test_nan_and_infinity_name_the_state_and_draw(method, wrong):
 @pytest.mark.parametrize("constant", [0, 3.7, -1e5])
 def test_states_that_differ_by_a_constant(method, constant):
     _, log_q = draw(np.random.default_rng(5), [0, 0], [30, 70])
-    estimate = method(log_q + [[0], [constant]], [30, 70])
+    estimate = method(log_q + np.array([[0], [constant]]), [30, 70])
     assert estimate.value == pytest.approx(constant, abs=1e-10)
     assert estimate.std_error < 1e-11
 

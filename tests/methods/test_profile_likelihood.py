@@ -18,11 +18,12 @@ def log_q():
 
 def test_matches_direct_maximisation_of_kong_5_1(log_q):
     fit = multisample(log_q, COUNTS)
-    log_z = fit.log_z + np.array([0, 0.2, -0.3])
+    log_z = fit.log_z + np.array([0, 0.2, 0.3])
     constraint = {"type": "eq", "fun": lambda theta: np.exp(log_q + theta).sum(axis=1) - np.exp(log_z)}
     best = optimize.minimize(
         lambda theta: -theta.sum(), fit.log_masses, constraints=constraint, options={"ftol": 1e-12}
     )
+    assert best.success
     assert profile_log_likelihood(log_q, COUNTS, log_z) == pytest.approx(-best.fun - COUNTS @ log_z, abs=1e-6)
     assert profile_log_likelihood(log_q, COUNTS, log_z + 500) == pytest.approx(-best.fun - COUNTS @ log_z)
 

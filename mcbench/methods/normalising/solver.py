@@ -19,8 +19,9 @@ _EPSILON = float(np.finfo(np.float64).eps)
 _AIM, _ACCEPTED = 1e-12, 1e-10  # residuals: the one sought, and the largest that counts as converged
 _REACH = 50.0  # how far log Z may move before the densities are exponentiated afresh
 _KEPT_SHARE, _KEPT_BYTES = 0.8, 2**31  # limits on stored exponentials; the rest are recomputed
+_WORKING_BLOCKS = 2
 _FIRST_RADIUS = 30.0
-_LOST = 0.99
+_LOST = 0.99  # a residual that leaves some state with next to no weight
 _FAINT_LINK = 1e-6  # in draws; rounding in the gradient hides links much fainter than this
 
 
@@ -42,7 +43,8 @@ class _Likelihood:
         self.rows = slice(None) if len(sampled) == len(table) else sampled
         self.blocks = list(blocks(table))
         block_bytes = 8 * len(sampled) * self.blocks[0].stop
-        self.room = max(1, int(min(_KEPT_SHARE * table.nbytes, _KEPT_BYTES) // block_bytes))
+        budget = min(_KEPT_SHARE * table.nbytes, _KEPT_BYTES)
+        self.room = max(1, int(budget // block_bytes) - _WORKING_BLOCKS)
         self.anchor = anchor
         self.kept: list[tuple[Floats, float]] = []
 

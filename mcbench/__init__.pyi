@@ -15,6 +15,7 @@ from .study.scenario import Scenario as Scenario
 from .workflow.reading import compare as compare
 from .workflow.reading import read as read
 from .workflow.reading import summarize as summarize
+from .workflow.reporting import figures as figures
 from .workflow.running import run as run
 
 __version__: str

@@ -1,0 +1,1 @@
+"""From estimates to measures, comparisons and verdicts."""

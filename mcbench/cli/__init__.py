@@ -1,0 +1,57 @@
+"""The command line. Commands import what they need when they run, so that `--help` is instant."""
+
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from types import FrameType
+
+import typer
+
+import mcbench
+from mcbench.cli import analyse, browse, execute
+from mcbench.errors import InputError, MonteCarloWarning, RunError
+
+app = typer.Typer(
+    help="Replication studies and benchmarks for Monte Carlo integration.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command("list")(browse.list_scenarios)
+for command in (browse.show, browse.new, execute.run, browse.status, execute.replay):
+    app.command()(command)
+for command in (analyse.table, analyse.compare, execute.reproduce, analyse.report):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"mcbench {mcbench.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(False, "--version", callback=_show_version, help="Show the version."),
+) -> None:
+    pass
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Exit with 0 when done, 2 for wrong input, 1 if a run could not go on, and 130 if interrupted."""
+    signal.signal(signal.SIGTERM, _interrupt)  # what a batch system sends at the wall time
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", MonteCarloWarning)
+        warnings.showwarning = lambda message, *_: print(f"mcbench: warning: {message}", file=sys.stderr)
+        try:
+            app(arguments, prog_name="mcbench")
+        except (InputError, RunError, OSError) as error:
+            print(f"mcbench: error: {error}", file=sys.stderr)
+            sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+def _interrupt(_number: int, _frame: FrameType | None) -> None:
+    raise KeyboardInterrupt

@@ -1,0 +1,1 @@
+"""A study on disk: the manifest, and the estimates in Parquet."""

@@ -137,21 +137,18 @@ def _moments(controls: Floats, factors: Floats, centres: Floats) -> tuple[Floats
     return sums, gram
 
 
-@njit((_VECTOR, _TABLE, _VECTOR), cache=True, fastmath=_SUMS, error_model="numpy")
-def regress(terms: Floats, controls: Floats, factors: Floats) -> tuple[Floats, int]:
-    """(terms − β·controls) × factors at the least-squares β, with an intercept; and the controls' rank.
+@njit((_VECTOR, _TABLE), cache=True, fastmath=_SUMS, error_model="numpy")
+def regress(terms: Floats, controls: Floats) -> tuple[Floats, int]:
+    """terms − β·controls at the least-squares β, fitted with an intercept; and the controls' rank.
 
-    The rank is −1 if a control is not finite. Empty `factors` stand for ones.
+    The rank is −1 if a control is not finite.
     """
     count, draws = controls.shape
-    scale = factors if factors.size else np.ones(draws)
     centres = np.empty(count)
     for j in range(count):
-        centres[j] = dot(controls[j], scale) / draws
-    _, gram = _moments(controls, factors, centres)
-    residuals = np.empty(draws)
-    for i in range(draws):
-        residuals[i] = terms[i] * scale[i]
+        centres[j] = total(controls[j]) / draws
+    _, gram = _moments(controls, np.empty(0), centres)
+    residuals = terms.copy()
     for j in range(count):
         if not math.isfinite(gram[j, j]):
             return residuals, -1
@@ -163,19 +160,19 @@ def regress(terms: Floats, controls: Floats, factors: Floats) -> tuple[Floats, i
         for j in range(count):
             row, centre, running = controls[j], centres[j], 0.0
             for i in range(draws):
-                running += (row[i] * scale[i] - centre) * (residuals[i] - mean)
+                running += (row[i] - centre) * (residuals[i] - mean)
             cross[j] = running
         slopes, rank = _solve(gram, cross)
         for j in range(count):
             row, slope = controls[j], slopes[j]
             for i in range(draws):
-                residuals[i] -= slope * row[i] * scale[i]
+                residuals[i] -= slope * row[i]
     return residuals, rank
 
 
 @njit((_VECTOR, _COUNTS, types.int64), cache=True, fastmath=_SUMS, error_model="numpy")
 def mean_and_error(terms: Floats, counts: Ints, fitted: int) -> tuple[float, float, int]:
-    """The mean, its within-stratum standard error after fitting that many slopes, and the dof.
+    """The mean, its within-stratum standard error, and the dof left after fitting that many slopes.
 
     Empty `counts` stand for one stratum. A stratum of one draw is measured from the overall mean.
     """
@@ -197,7 +194,7 @@ def mean_and_error(terms: Floats, counts: Ints, fitted: int) -> tuple[float, flo
     dof = min(dof, draws - 1)
     if dof <= fitted:
         return mean, np.nan, 0
-    return mean, math.sqrt(squares * dof / (dof - fitted)) / draws, dof - fitted
+    return mean, math.sqrt(squares) / draws, dof - fitted
 
 
 @njit((_VECTOR, types.float64), cache=True, fastmath=_SUMS, error_model="numpy")

@@ -21,7 +21,7 @@ def likelihood(
 
     This is Tan (2004), equations 14 and 16; the arguments are those of `regression`. The two agree to
     first order and have zero error in the same cases, but here every draw keeps a positive weight. The
-    standard error is that of the regression under the fitted weights.
+    standard error is the regression's, since they share an asymptotic variance (Tan, section 3.3).
 
     Raises `EstimationError` if zero is not inside the convex hull of the controls, since the maximum
     then does not exist (Tan's Theorem 2).
@@ -30,11 +30,11 @@ def likelihood(
     table = control_table(controls, weighed)
     factors = _fit(table)
     if not ratio:
-        influence, rank = residuals(weighed.terms, table, factors)
+        influence, rank = residuals(weighed.terms, table)
         return conclude(weighed, influence, counts, value=_mean(weighed.terms, factors), fitted=rank)
     total = _mean(weighed.weights, factors)
     value = ratio_of(_mean(weighed.terms, factors), total)
-    influence, rank = residuals((weighed.terms - value * weighed.weights) / total, table, factors)
+    influence, rank = residuals((weighed.terms - value * weighed.weights) / total, table)
     return conclude(weighed, influence, counts, value=value, fitted=rank, ratio=True)
 
 

@@ -21,6 +21,7 @@ def regression(
     which is valid only if p is normalised and q > 0 wherever p > 0. Dependent controls are dropped.
     `ratio` divides by the same estimate of ∫ p (Li et al. 2013, section 4.1).
 
+    The standard error is from the residuals' sample variance within strata (Tan, section 3.3).
     The error is zero if w h is a constant plus a combination of the controls. The bias is O(1/n), and
     the estimate of a positive quantity can be negative. See `importance` for `counts` and diagnostics.
     """

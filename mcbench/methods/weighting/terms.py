@@ -12,7 +12,7 @@ from mcbench.methods.arrays import Floats, as_counts, as_table, as_vector, check
 from mcbench.methods.estimate import Estimate
 from mcbench.methods.weighting import kernels
 
-ONES = np.empty(0)  # the kernels read an empty vector as all ones
+_ONES = np.empty(0)  # the kernels read an empty vector as all ones
 _ONE_STRATUM = np.empty(0, dtype=np.int64)
 _LOG_LARGEST = math.log(np.finfo(float).max)
 
@@ -31,7 +31,7 @@ class Weighed(NamedTuple):
 
 def weigh(log_weights: ArrayLike, values: ArrayLike | None) -> Weighed:
     logs = as_vector(log_weights, "log_weights")
-    integrand = ONES if values is None else as_vector(values, "values", logs.size)
+    integrand = _ONES if values is None else as_vector(values, "values", logs.size)
     weighed = Weighed(*kernels.weigh(logs, integrand))
     if math.isnan(weighed.log_term_scale):
         check_log_density(logs, "log_weights")
@@ -63,8 +63,8 @@ def without_rounding_noise(controls: Floats) -> Floats:
     return controls
 
 
-def residuals(terms: Floats, controls: Floats, factors: Floats = ONES) -> tuple[Floats, int]:
-    adjusted, rank = kernels.regress(terms, controls, factors)
+def residuals(terms: Floats, controls: Floats) -> tuple[Floats, int]:
+    adjusted, rank = kernels.regress(terms, controls)
     if rank < 0:
         check_finite(controls, "controls")
         raise InputError("the squares of the controls overflow; scale them down")

@@ -1,0 +1,192 @@
+"""Performance measures, each with its Monte Carlo standard error.
+
+No error formula assumes normal estimates. Sums are taken in units of the largest deviation, so that
+fourth powers neither overflow nor underflow.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from mcbench.analysis.replicates import Replicates
+from mcbench.analysis.tails import pareto_shape
+from mcbench.methods.arrays import Floats
+
+LEVEL = 0.95
+NORMAL_QUANTILE = float(special.ndtri((1 + LEVEL) / 2))
+ROUNDING = 1e-14  # relative errors below this are arithmetic, not Monte Carlo
+
+# The power of the error's scale in each second-moment measure: it is ∝ n^(−power / 2) at the usual rate.
+SECOND_MOMENTS = {
+    "variance": 2,
+    "mse": 2,
+    "empirical_se": 1,
+    "rmse": 1,
+    "relative_rmse": 1,
+    "model_se": 1,
+    "n_variance": 0,
+    "n_mse": 0,
+    "efficiency": 0,
+}
+
+
+class Measured(NamedTuple):
+    value: float
+    mcse: float
+    replications: int
+
+    def times(self, factor: float) -> "Measured":
+        return Measured(self.value * factor, self.mcse * abs(factor), self.replications)
+
+    def plus(self, shift: float) -> "Measured":
+        return self._replace(value=self.value + shift)
+
+
+def measure(group: Replicates, truth: float | None, sample_size: float | None) -> dict[str, Measured]:
+    """Every measure that these results allow."""
+    found: dict[str, Measured] = {}
+    count = group.estimate.size
+    if count:
+        found |= moments(group.estimate, truth, sample_size)
+        found |= _intervals(group, truth, found["mean"].value)
+        found |= _quantiles(group.estimate, truth)
+    if math.isfinite(group.seconds):
+        found["seconds"] = Measured(group.seconds, math.nan, count)
+    means = {"evaluations": group.evaluations} | {f"mean_{name}": m for name, m in group.diagnostics.items()}
+    found |= {name: Measured(mean.mean, mean.error, mean.count) for name, mean in means.items() if mean.count}
+    counts = {"failed": group.failed, "warned": group.warned, "unconverged": group.unconverged}
+    return found | {name: Measured(value, math.nan, count) for name, value in counts.items()}
+
+
+def moments(estimates: Floats, truth: float | None, sample_size: float | None = None) -> dict[str, Measured]:
+    count, mean = estimates.size, float(estimates.mean())
+    found = {"mean": Measured(mean, math.nan, count)}
+    if count > 1:
+        squares, unit = scaled_squares(estimates, mean)
+        variance, fourth = float(squares.sum()) / (count - 1), float(squares @ squares) / count
+        error = math.sqrt(max(fourth - variance**2 * (count - 3) / (count - 1), 0) / count)
+        found["mean"] = Measured(mean, unit * math.sqrt(variance / count), count)
+        found["variance"], found["empirical_se"] = _square_and_root(Measured(variance, error, count), unit)
+        del squares
+    if truth is not None:
+        found["bias"] = found["mean"].plus(-truth)
+        squares, unit = scaled_squares(estimates, truth)
+        found["mse"], found["rmse"] = _square_and_root(_mean(squares), unit)
+        if truth:
+            found["relative_bias"] = found["bias"].times(1 / truth)
+            found["relative_rmse"] = found["rmse"].times(1 / abs(truth))
+    if sample_size:
+        found |= {
+            f"n_{name}": found[name].times(sample_size) for name in ("variance", "mse") if name in found
+        }
+    return found
+
+
+def scaled_squares(values: Floats, centre: float) -> tuple[Floats, float]:
+    """((values − centre) / unit)², and the unit."""
+    deviations = values - centre
+    unit = max(float(deviations.max()), -float(deviations.min())) or 1.0
+    deviations /= unit
+    return np.square(deviations, out=deviations), unit
+
+
+def half_widths(group: Replicates) -> Floats:
+    """Of the nominal intervals: Student's t where there are degrees of freedom, and otherwise normal."""
+    distinct = np.unique(group.dof)
+    quantiles = np.where(
+        np.isfinite(distinct), special.stdtrit(distinct.astype(float), (1 + LEVEL) / 2), NORMAL_QUANTILE
+    )
+    if distinct.size == 1:
+        return group.std_error * quantiles[0]
+    widths = quantiles[np.searchsorted(distinct, group.dof)]
+    widths *= group.std_error
+    return widths
+
+
+def _intervals(group: Replicates, truth: float | None, mean: float) -> dict[str, Measured]:
+    known = np.isfinite(group.std_error)
+    if not known.any():
+        return {}
+    chosen = slice(None) if known.all() else known
+    estimates = group.estimate[chosen]
+    return _coverages(estimates, half_widths(group)[chosen], truth, mean) | _model_errors(
+        estimates, group.std_error[chosen]
+    )
+
+
+def _coverages(estimates: Floats, widths: Floats, truth: float | None, mean: float) -> dict[str, Measured]:
+    def share_within(centre: float) -> Measured:
+        distances = estimates - centre
+        np.abs(distances, out=distances)
+        distances -= ROUNDING * abs(centre)
+        share = np.count_nonzero(distances <= widths) / widths.size
+        return Measured(share, math.sqrt(share * (1 - share) / widths.size), widths.size)
+
+    found = {} if truth is None else {"coverage": share_within(truth)}
+    return found | {
+        "bias_eliminated_coverage": share_within(mean),
+        "power": share_within(0).times(-1).plus(1),
+    }
+
+
+def _model_errors(estimates: Floats, std_errors: Floats) -> dict[str, Measured]:
+    variances, unit = scaled_squares(std_errors, 0)
+    found = {"model_se": _square_and_root(_mean(variances), unit)[1]}
+    squares, spread_unit = scaled_squares(estimates, float(estimates.mean()))
+    if squares.size > 1 and squares.any() and variances.any():
+        model, empirical = float(variances.mean()), float(squares.sum()) / (squares.size - 1)
+        ratio = unit / spread_unit * math.sqrt(model / empirical)
+        variances /= model
+        squares /= squares.mean()
+        variances -= squares  # each replication's influence on the log ratio of the variances
+        del squares
+        found["relative_error_model_se"] = Measured(
+            ratio - 1, ratio * _mean(variances).mcse / 2, variances.size
+        ).times(100)
+    return found
+
+
+def _quantiles(estimates: Floats, truth: float | None) -> dict[str, Measured]:
+    ordered = np.sort(estimates)
+    found = {"median": _quantile(ordered, 0.5)}
+    centre = found["median"].value if truth is None else truth
+    ordered -= centre
+    if truth is not None:
+        levels = {"error_q05": 0.05, "median_error": 0.5, "error_q95": 0.95}
+        found |= {name: _quantile(ordered, level) for name, level in levels.items()}
+    np.abs(ordered, out=ordered).sort()
+    if truth is not None:
+        found |= {
+            "median_absolute_error": _quantile(ordered, 0.5),
+            "absolute_error_q90": _quantile(ordered, 0.9),
+        }
+    if ordered[-1] > 100 * ROUNDING * abs(centre) and math.isfinite(shape := pareto_shape(ordered)):
+        found["pareto_shape"] = Measured(shape, math.nan, ordered.size)
+    return found
+
+
+def _quantile(ordered: Floats, level: float) -> Measured:
+    """The error comes from the order statistics that bound the distribution-free interval."""
+
+    def at(share: float) -> float:
+        index, part = divmod(share * (ordered.size - 1), 1)
+        low, high = ordered[int(index)], ordered[min(int(index) + 1, ordered.size - 1)]
+        return float(low + part * (high - low))
+
+    spread = math.sqrt(level * (1 - level) / ordered.size)
+    low, high = max(level - NORMAL_QUANTILE * spread, 0), min(level + NORMAL_QUANTILE * spread, 1)
+    error = spread * (at(high) - at(low)) / (high - low) if ordered.size > 1 else math.nan
+    return Measured(at(level), error, ordered.size)
+
+
+def _mean(values: Floats) -> Measured:
+    error = float(values.std(ddof=1)) / math.sqrt(values.size) if values.size > 1 else math.nan
+    return Measured(float(values.mean()), error, values.size)
+
+
+def _square_and_root(square: Measured, unit: float) -> tuple[Measured, Measured]:
+    root = math.sqrt(square.value)
+    error = square.mcse / (2 * root) if root else square.mcse
+    return square.times(unit).times(unit), Measured(root, error, square.replications).times(unit)

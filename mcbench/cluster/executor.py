@@ -1,0 +1,34 @@
+"""What the serial and the Dask way of running have in common."""
+
+from concurrent.futures import Future
+from typing import NamedTuple, Protocol
+
+from mcbench.study.replicate import Chunk, Job
+from mcbench.study.rows import Rows
+
+# How the message of a row starts when its replication did not return at all.
+CRASHED, TIMED_OUT = "Crashed:", "TimedOut:"
+
+
+class Computed(NamedTuple):
+    parts: list[Rows]
+    seconds: float
+
+
+class Capacity(NamedTuple):
+    threads: int
+    paused: int = 0
+
+
+class WorkersLost(Exception):
+    """Every worker that tried a chunk died."""
+
+
+class Executor(Protocol):
+    chunks_per_thread: int
+
+    def capacity(self) -> Capacity: ...
+
+    def submit(self, job: Job, chunk: Chunk) -> Future[Computed]: ...
+
+    def result(self, future: Future[Computed]) -> Computed: ...

@@ -1,0 +1,168 @@
+"""Starting a Dask cluster, or joining one."""
+
+import contextlib
+import importlib.util
+import inspect
+import json
+import logging
+import pkgutil
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import dask
+from dask.system import CPU_COUNT
+from distributed import Client, LocalCluster, Security
+from distributed.deploy import Cluster, SpecCluster
+
+from mcbench.cluster.options import ClusterOptions
+from mcbench.errors import InputError
+from mcbench.study.calls import describe
+
+_CONNECT_SECONDS = 5
+_LOOPBACK = "127.0.0.1:0"  # a free port; without an address Dask takes 8787 on every interface
+_PRIVATE = {
+    # These pages have no login.
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+}
+_LEAN = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.large-graph-warning-threshold": "2GB",
+}
+
+
+@contextlib.contextmanager
+def connect(options: ClusterOptions, notify: Callable[[str], None]) -> Iterator[Client]:
+    if options.dashboard and not options.joins and not importlib.util.find_spec("bokeh"):
+        raise InputError("the dashboard needs Bokeh: pip install bokeh")
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(dask.config.set(_LEAN if options.dashboard else _LEAN | _PRIVATE))
+        if options.joins:
+            client = _join(options)
+        else:
+            cluster = _start_class(options, stack) if options.cluster_class else _start_local(options, stack)
+            client = Client(cluster, set_as_default=False)
+        stack.callback(_close, client)
+        if options.dashboard:
+            notify(f"the dashboard is at {client.dashboard_link}")
+        yield client
+
+
+def _start_local(options: ClusterOptions, stack: contextlib.ExitStack) -> Cluster:
+    # Workers only supervise the child processes that compute, so they can share this process. That
+    # saves their start-up, and a user's script needs no __main__ guard.
+    cluster = LocalCluster(
+        n_workers=options.workers or CPU_COUNT,
+        threads_per_worker=1,
+        processes=False,
+        memory_limit=0,
+        silence_logs=logging.CRITICAL,
+        local_directory=stack.enter_context(tempfile.TemporaryDirectory(prefix="mcbench-")),
+        **_private_local(options.dashboard),
+    )
+    return stack.enter_context(cluster)
+
+
+def _private_local(dashboard: bool) -> dict[str, Any]:
+    return {
+        "host": "127.0.0.1",
+        "protocol": "tls",
+        "security": Security.temporary(),
+        "dashboard_address": None,
+        "worker_dashboard_address": None,
+        "scheduler_kwargs": {"dashboard": dashboard, "dashboard_address": _LOOPBACK},
+    }
+
+
+def _start_class(options: ClusterOptions, stack: contextlib.ExitStack) -> Cluster:
+    name, arguments = options.cluster_class or "", dict(options.arguments)
+    try:
+        kind = pkgutil.resolve_name(name)
+    except (ImportError, AttributeError, ValueError) as error:
+        extra = "; it comes with mcbench's jobqueue extra" if name.startswith("dask_jobqueue") else ""
+        raise InputError(f"cannot import the cluster class {name!r} ({error}){extra}") from None
+    if not (inspect.isclass(kind) and issubclass(kind, Cluster)):
+        raise InputError(f"{name!r} is not a Dask cluster class")
+    if issubclass(kind, LocalCluster):
+        arguments = {
+            "n_workers": 0 if options.adapt else options.workers,
+            "threads_per_worker": 1,
+        } | arguments
+        arguments = _private_local(options.dashboard) | {"silence_logs": logging.ERROR} | arguments
+    elif any(base.__name__ == "JobQueueCluster" for base in kind.__mro__):
+        arguments = _private_batch(arguments, options.dashboard, stack)
+    elif "security" in inspect.signature(kind).parameters:
+        arguments.setdefault("security", Security.temporary())
+    if options.tls:
+        arguments["security"] = _security(options)
+    try:
+        cluster = stack.enter_context(kind(**arguments))
+        if options.adapt:
+            cluster.adapt(minimum=options.adapt[0], maximum=options.adapt[1])
+        elif options.workers:
+            cluster.scale(options.workers)
+            if isinstance(cluster, SpecCluster):
+                cluster.sync(_submitted, cluster)
+    except Exception as error:
+        raise InputError(f"{name} did not start: {describe(error)}") from error
+    return cluster
+
+
+async def _submitted(cluster: SpecCluster) -> None:
+    await cluster  # so that a job that the queue rejects is an error now, and no endless wait
+
+
+def _private_batch(arguments: dict[str, Any], dashboard: bool, stack: contextlib.ExitStack) -> dict[str, Any]:
+    # Jobs read their credentials from files, which only this user can open and which go with the run.
+    shared = arguments.get("shared_temp_directory", ".")
+    keys = stack.enter_context(tempfile.TemporaryDirectory(prefix=".mcbench-keys-", dir=shared))
+    scheduler = {"dashboard": dashboard, "dashboard_address": _LOOPBACK}
+    worker = [*arguments.get("worker_extra_args", []), "--no-dashboard", "--dashboard-address", _LOOPBACK]
+    return (
+        {"security": Security.temporary(), "protocol": "tls://"}
+        | arguments
+        | {
+            "shared_temp_directory": str(Path(keys).resolve()),
+            "scheduler_options": scheduler | arguments.get("scheduler_options", {}),
+            "worker_extra_args": worker,
+        }
+    )
+
+
+def _join(options: ClusterOptions) -> Client:
+    address = options.scheduler
+    if options.scheduler_file:  # read here: Dask would wait for a missing file for ever
+        try:
+            address = json.loads(Path(options.scheduler_file).read_text())["address"]
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            raise InputError(
+                f"cannot read the scheduler file {options.scheduler_file}: {describe(error)}"
+            ) from None
+    security = _security(options) if options.tls else None
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, security=security, set_as_default=False)
+    except Exception as error:
+        raise InputError(
+            f"cannot reach a scheduler at {address} ({describe(error)}); check the address and any TLS files"
+        ) from None
+
+
+def _security(options: ClusterOptions) -> Security:
+    files = options.tls
+    for path in files.values():
+        if not Path(path).is_file():
+            raise InputError(f"the TLS file {path} does not exist")
+    roles = {
+        f"tls_{role}_{part}": files.get(part)
+        for role in ("client", "scheduler", "worker")
+        for part in ("cert", "key")
+    }
+    return Security(require_encryption=True, tls_ca_file=files["ca"], **roles)
+
+
+def _close(client: Client) -> None:
+    with contextlib.suppress(OSError):  # with the scheduler gone there is no one to say goodbye to
+        client.close(timeout=_CONNECT_SECONDS)

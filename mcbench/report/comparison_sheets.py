@@ -1,0 +1,124 @@
+"""Comparisons, rates and ranks, as people read them."""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from mcbench.report import digits
+from mcbench.report.labels import CellLabels
+from mcbench.report.sheet import Sheet, blank_repeats
+from mcbench.report.summary_sheets import HEAVY_NOTE
+from mcbench.store.manifest import Manifest
+
+_RATIO_NOTES = [
+    "Ratios are estimator over baseline: below 1 is better. All the intervals hold together at 95%.",
+    "Gains are the baseline's MSE × cost over the estimator's: above 1 is worth its cost.",
+]
+
+
+def ratio_sheets(ratios: pd.DataFrame, manifest: Manifest) -> list[Sheet]:
+    sheets = []
+    for scenario, rows in ratios.groupby("scenario", sort=False):
+        labels = CellLabels(rows["cell"].unique(), manifest.scenarios[scenario])
+        several_targets, baselines = rows["target"].nunique() > 1, rows["baseline"].unique()
+        namesakes = (rows["baseline"] == rows["estimator"]).all()
+        lines = [
+            [
+                *labels.columns(row.cell),
+                row.target * several_targets,
+                row.estimator,
+                row.baseline * (len(baselines) > 1 and not namesakes),
+                _interval(row.mse_ratio, row.mse_ratio_low, row.mse_ratio_high),
+                _interval(row.variance_ratio, row.variance_ratio_low, row.variance_ratio_high),
+                digits.plain(row.efficiency_per_second, 2),
+                digits.plain(row.efficiency_per_evaluation, 3),
+                _verdict(row),
+            ]
+            for row in rows.itertuples()
+        ]
+        leading = len(labels.varying) + 1
+        headers = [*labels.varying, "target", "estimator", "baseline", "MSE ratio", "variance ratio"]
+        headers += ["gain/second", "gain/evaluation", "verdict"]
+        against = (
+            "second study against first" if namesakes else f"against {baselines[0]}" * (len(baselines) == 1)
+        )
+        title = labels.title(scenario, against, "paired" * bool(rows["paired"].all()))
+        notes = _RATIO_NOTES + [HEAVY_NOTE] * bool(rows["heavy_tailed"].any())
+        sheet = Sheet(title, headers, blank_repeats(lines, leading), range(leading + 2, leading + 6), notes)
+        sheets.append(sheet.without_empty_columns())
+    return sheets or [
+        Sheet("No two estimators share a cell and a target, so there is nothing to compare.", [], [])
+    ]
+
+
+def rate_sheets(rates: pd.DataFrame) -> list[Sheet]:
+    sheets = []
+    for scenario, rows in rates.groupby("scenario", sort=False):
+        labels = CellLabels(rows["cell"].unique())
+        lines = [
+            [
+                *labels.columns(row.cell),
+                row.target * (rows["target"].nunique() > 1),
+                row.estimator,
+                digits.with_error(row.slope, row.slope_error),
+                str(row.sizes),
+            ]
+            for row in rows.itertuples()
+        ]
+        leading = len(labels.varying) + 1
+        headers = [*labels.varying, "target", "estimator", "slope", "sizes"]
+        note = "The slope is that of log MSE (or variance, with no truth) on log n. Plain Monte Carlo has −1."
+        sheet = Sheet(
+            f"Convergence in {labels.title(scenario)}",
+            headers,
+            blank_repeats(lines, leading),
+            {leading + 1, leading + 2},
+            [note],
+        )
+        sheets.append(sheet.without_empty_columns())
+    return sheets
+
+
+def rank_sheets(ranks: pd.DataFrame) -> list[Sheet]:
+    if ranks.empty or ranks["cases"].max() < 2:
+        return []
+    lines = [
+        [
+            row.estimator,
+            f"{row.mean_rank:.2f}",
+            digits.plain(row.times_best),
+            f"{row.wins} of {row.cases}",
+            str(row.scenarios),
+        ]
+        for row in ranks.itertuples()
+    ]
+    note = (
+        "Ranks are by observed MSE, among the estimators that share a cell and a target. They are not tests."
+    )
+    return [
+        Sheet(
+            "Ranking",
+            ["estimator", "mean rank", "MSE over best", "wins", "scenarios"],
+            lines,
+            range(1, 5),
+            [note],
+        )
+    ]
+
+
+def _interval(value: float, low: float, high: float) -> str:
+    if math.isnan(value):
+        return ""
+    width = (high - low) / value if 0 < value < math.inf else math.inf
+    places = min(max(2 - math.floor(math.log10(width)), 3), 6) if 1e-9 < width < 0.1 else 3
+    return f"{digits.plain(value, places)} [{digits.plain(low, places)}, {digits.plain(high, places)}]"
+
+
+def _verdict(row: Any) -> str:
+    needed = (
+        ""
+        if pd.isna(row.replications_needed)
+        else f" (needs {digits.plain(float(f'{row.replications_needed:.2g}'))})"
+    )
+    return row.verdict + needed + ", heavy tail" * row.heavy_tailed

@@ -1,0 +1,154 @@
+"""Drawing plots with Matplotlib, without pyplot and its global state."""
+
+import io
+import math
+import textwrap
+import warnings
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps, ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mcbench.report.figures import Plot, Rows, Zip
+from mcbench.report.sheet import one_line
+from mcbench.study.declarations import Panel
+
+FORMATS = ("pdf", "svg", "png")
+_BLUE, _ORANGE, _GREY = "#0072b2", "#d55e00", "#777777"
+_COLOURS = [
+    _BLUE,
+    _ORANGE,
+    "#009e73",
+    "#cc79a7",
+    "#e69f00",
+    "#56b4e9",
+    "#000000",
+    *map(colormaps["tab20b"], range(0, 20, 2)),
+]
+_MARKERS = "osD^vP<>X"
+_WIDTH, _HEIGHT = 3.9, 2.9  # of a panel, in inches
+
+
+def draw(plot: Plot) -> Figure:
+    """All of a plot's panels, in a grid."""
+    columns = min(len(plot.panels), 2 if len(plot.panels) == 4 else 3)
+    rows = math.ceil(len(plot.panels) / columns)
+    figure = Figure((_WIDTH * columns, max(map(_height, plot.panels)) * rows), layout="constrained")
+    names = dict.fromkeys(
+        s.label for panel in plot.panels if isinstance(panel, Panel) for s in panel.series if s.label
+    )
+    for place, panel in enumerate(plot.panels, 1):
+        _draw_panel(figure.add_subplot(rows, columns, place), panel, list(names))
+    return figure
+
+
+def draw_each(plot: Plot) -> list[Figure]:
+    """A figure for each panel, so that a page can fit them to its width."""
+    return [draw(plot._replace(panels=[panel])) for panel in plot.panels]
+
+
+def encode(figure: Figure, form: str) -> bytes:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
+        figure.savefig(buffer, format=form, dpi=160)
+    return buffer.getvalue()
+
+
+def _height(panel: Any) -> float:
+    if isinstance(panel, Rows):
+        return 1.1 + 0.27 * len(panel.names)
+    legend = len(panel.series) if isinstance(panel, Panel) else 0
+    return _HEIGHT + 0.09 * legend * (legend > 4)
+
+
+def _draw_panel(axes: Axes, panel: Any, names: list[str]) -> None:
+    if isinstance(panel, Rows):
+        _draw_rows(axes, panel)
+    elif isinstance(panel, Zip):
+        _draw_zip(axes, panel)
+    else:
+        _draw_series(axes, panel, names)
+    axes.set_title("\n".join(_text(line, 48) for line in panel.title.splitlines()), fontsize=9, loc="left")
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.tick_params(which="both", labelsize=8)
+    axes.grid(color="#e8e8e8", linewidth=0.6)
+    axes.set_axisbelow(True)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.label.set_fontsize(9)
+        axis.offsetText.set_fontsize(8)
+        if axis.get_scale() == "log":
+            _label_log_axis(axis)
+
+
+def _label_log_axis(axis: Any) -> None:
+    """Plain labels: they do not collide on a short axis, and need no maths typesetting, which is slow."""
+    low, high = axis.get_view_interval()
+    if high / low < 4:
+        axis.set_major_locator(ticker.MaxNLocator(4))
+    else:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high / low < 60 else (1,), numticks=6))
+    axis.set_minor_locator(ticker.NullLocator())
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:.4g}"))
+
+
+def _draw_rows(axes: Axes, panel: Rows) -> None:
+    places = np.arange(len(panel.names))
+    for level, spans in enumerate(zip(*panel.intervals, strict=True)):
+        width = 1.8 if len(panel.intervals[0]) == 1 else (0.6, 2.0, 6.0)[level]
+        axes.hlines(places, *np.transpose(spans), color=_BLUE, linewidth=width)
+    axes.plot(panel.points, places, "o", markersize=4, color=_BLUE, markerfacecolor="white")
+    if panel.reference is not None:
+        axes.axvline(panel.reference, color=_GREY, linewidth=0.8)
+    axes.set_yticks(places, [_text(name, 24) for name in panel.names])
+    axes.set(xscale="log" if panel.log_x else "linear", xlabel=panel.x_label, ylim=(len(places) - 0.5, -0.5))
+    if not panel.log_x:
+        axes.locator_params(axis="x", nbins=4)
+
+
+def _draw_zip(axes: Axes, panel: Zip) -> None:
+    colours = np.where(np.abs(panel.errors) <= panel.half_widths, _BLUE, _ORANGE)
+    low, high = panel.errors - panel.half_widths, panel.errors + panel.half_widths
+    axes.hlines(panel.centiles, low, high, colors=list(colours), linewidth=0.6)
+    axes.axvline(0, color="black", linewidth=0.8)
+    axes.axhline(95, color=_GREY, linewidth=0.8, linestyle="--")
+    axes.set(xlabel="interval minus truth", ylabel="centile")
+    axes.locator_params(axis="x", nbins=4)
+
+
+def _draw_series(axes: Axes, panel: Panel, names: list[str]) -> None:
+    handles, labels = [], []
+    for series in panel.series:
+        x, y = np.asarray(series.x, dtype=float), np.asarray(series.y, dtype=float)
+        index = names.index(series.label) if series.label else 0
+        is_points = series.style == "points"
+        handle = axes.errorbar(
+            x,
+            y,
+            None if series.error is None else np.abs(np.asarray(series.error, dtype=float)),
+            color=_COLOURS[index % len(_COLOURS)] if series.label else _GREY,
+            linestyle="none" if is_points else "--" if series.style == "dashed" else "-",
+            marker=_MARKERS[index % len(_MARKERS)]
+            if is_points or (x.size < 15 and series.error is not None)
+            else "",
+            markersize=2 if x.size > 100 else 4.5,
+            linewidth=1.3,
+        )
+        if series.label:
+            handles.append(handle)
+            labels.append(_text(series.label, 26))
+    axes.set(xlabel=_text(panel.x_label), ylabel=_text(panel.y_label))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Data has no positive values")
+        axes.set(xscale="log" if panel.log_x else "linear", yscale="log" if panel.log_y else "linear")
+    if handles:
+        below = {"loc": "upper center", "bbox_to_anchor": (0.45, -0.24), "ncols": 2, "frameon": False}
+        axes.legend(handles, labels, fontsize=7.5, **(below if len(handles) > 4 else {"framealpha": 0.7}))  # type: ignore[call-overload]
+
+
+def _text(text: str, width: int = 44) -> str:
+    """Wrapped, and with no $ that Matplotlib would take for maths. A leading _ would hide a legend entry."""
+    wrapped = "\n".join(textwrap.wrap(one_line(text), width, max_lines=3)).replace("$", r"\$")
+    return f" {wrapped}" if wrapped.startswith("_") else wrapped

@@ -1,0 +1,110 @@
+"""The answer in a few sentences, and the failures with the commands that replay them."""
+
+import math
+import shlex
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mcbench.analysis.results import Results
+from mcbench.analysis.tails import HEAVY
+from mcbench.report import digits
+from mcbench.report.verdict_sheets import tally
+from mcbench.study.cells import cell_text, parse_value, value_text
+
+_MOST_TROUBLES = 60
+
+
+class Trouble(NamedTuple):
+    where: str
+    kind: str
+    count: int
+    message: str
+    command: str | None
+
+
+def answers(summary: pd.DataFrame, ratios: pd.DataFrame, verdicts: pd.DataFrame) -> Iterator[str]:
+    """For one scenario: the best variants first, then what casts doubt on them."""
+    sentences = []
+    for (estimator, baseline), rows in ratios.groupby(["estimator", "baseline"], sort=False):
+        losses = rows["mse_ratio"].fillna(rows["variance_ratio"])
+        counts = rows["verdict"].value_counts()
+        outcome = _listed([f"{name} in {count}" for name, count in counts.items()]) + f" of {len(rows)} cases"
+        outcome = (
+            f"{counts.index[0]}{f' in all {len(rows)} cases' * (len(rows) > 1)}"
+            if len(counts) == 1
+            else outcome
+        )
+        kind = "MSE" if rows["mse_ratio"].notna().all() else "variance"
+        text = f"Against {baseline}, {estimator} is {outcome}, with {_span(losses)} times the {kind}."
+        if (gains := rows["efficiency_per_second"].dropna()).size:
+            text += f" For equal time it is {_span(gains)} times as efficient."
+        sentences.append((float(np.median(losses)), text))
+    yield from (text for _, text in sorted(sentences)[:6])
+    if len(sentences) > 6:
+        yield f"The other {len(sentences) - 6} estimators are compared below."
+    if not sentences:
+        spreads = summary[
+            summary["measure"] == ("rmse" if (summary["measure"] == "rmse").any() else "empirical_se")
+        ]
+        for (estimator, measure), rows in spreads.groupby(["estimator", "measure"], sort=False):
+            yield f"{estimator} has {'an RMSE' if measure == 'rmse' else 'an empirical SE'} of {_span(rows['value'])}."
+    if len(verdicts):
+        yield f"Verdicts on the published figures: {tally(verdicts)}."
+    heavy = summary.loc[
+        (summary["measure"] == "pareto_shape") & (summary["value"] > HEAVY), "estimator"
+    ].unique()
+    if len(heavy):
+        yield f"The errors of {_listed(list(heavy))} have tails too heavy for an MSE to be trusted."
+    if failed := int(summary.loc[summary["measure"] == "failed", "value"].sum()):
+        yield f"{failed:,} estimate{'s' * (failed > 1)} failed, and the measures leave those out."
+
+
+def troubles(results: Results, summary: pd.DataFrame, folder: str | None) -> list[Trouble]:
+    """Failures, then warnings. Only a study's own folder can be replayed."""
+    counted = summary[summary["measure"].isin(["failed", "warned"]) & (summary["value"] > 0)]
+    found = []
+    for scenario, key in counted[["scenario", "cell"]].drop_duplicates().itertuples(index=False):
+        cell = results.cell(scenario, key)
+        for (estimator, target), group in cell.groups.items():
+            where = ", ".join(
+                filter(None, (scenario, cell_text(cell.parameters), estimator, target * (target != "value")))
+            )
+            for (status, message), count in group.messages.most_common(3):
+                words = [
+                    "mcbench",
+                    "replay",
+                    folder or "",
+                    f"--replication={group.first_seen[status, message]}",
+                ]
+                words += [f"--set={name}={_as_typed(value)}" for name, value in cell.parameters.items()]
+                words += [f"--estimator={estimator}"]
+                command = shlex.join(words) if folder else None
+                found.append(
+                    Trouble(where, "failed" if status == "failed" else "warned", count, message, command)
+                )
+            if group.failed and not group.messages:
+                found.append(Trouble(where, "failed", group.failed, "the estimate is missing", None))
+    return sorted(found, key=lambda trouble: (trouble.kind, -trouble.count))[:_MOST_TROUBLES]
+
+
+def _as_typed(value: object) -> str:
+    text = value_text(value)
+    return (
+        value_text([value])[1:-1]
+        if isinstance(value, str) and ("," in text or not text or parse_value(text) != value)
+        else text
+    )
+
+
+def _span(values: pd.Series) -> str:
+    low, high = (
+        digits.plain(value, 2) if not math.isnan(value) else "?" for value in (values.min(), values.max())
+    )
+    return low if low == high else f"{low} to {high}"
+
+
+def _listed(items: list[str]) -> str:
+    return " and ".join(filter(None, (", ".join(items[:-1]), items[-1])))

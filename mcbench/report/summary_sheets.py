@@ -1,0 +1,113 @@
+"""The table of measures, as people read it."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from mcbench.analysis.tails import HEAVY
+from mcbench.errors import unknown
+from mcbench.report import digits
+from mcbench.report.labels import CellLabels
+from mcbench.report.sheet import Sheet, blank_repeats
+from mcbench.store.manifest import Manifest
+
+HEAVY_NOTE = "heavy tail: the errors may have no finite variance, so the MSE and its error cannot be trusted."
+_HEADERS = {
+    "mse": "MSE",
+    "rmse": "RMSE",
+    "relative_rmse": "relative RMSE",
+    "n_mse": "n×MSE",
+    "n_variance": "n×variance",
+    "empirical_se": "empirical SE",
+    "model_se": "model SE",
+    "seconds": "time",
+}
+_COUNTS = ("failed", "warned", "unconverged")
+_Found = dict[str, Any]  # a row of the summary, by measure
+
+
+def header_of(measure: str) -> str:
+    return _HEADERS.get(measure, measure)
+
+
+def chosen_measures(summary: pd.DataFrame, names: Sequence[str]) -> list[str]:
+    present = list(summary["measure"].unique())
+    for name in names:
+        if name != "all" and name not in present:
+            raise unknown("measure", name, present)
+    return present if "all" in names else list(names)
+
+
+def summary_sheets(summary: pd.DataFrame, manifest: Manifest, measures: Sequence[str] = ()) -> list[Sheet]:
+    sheets = []
+    for scenario, rows in summary.groupby("scenario", sort=False):
+        lines: dict[tuple[str, str, str], _Found] = {}
+        for row in rows[
+            ["cell", "target", "estimator", "measure", "value", "mcse", "replications", "theory"]
+        ].itertuples():
+            lines.setdefault((row.cell, row.target, row.estimator), {})[row.measure] = row
+        design = manifest.scenarios[scenario]
+        sheet = _sheet(scenario, lines, CellLabels(rows["cell"].unique(), design), measures or _compact(rows))
+        sheet.notes += [f"Reading {name}: {text}" for name, text in design.readings.items()]
+        if any(cell.capped for cell in design.cells.values()):
+            sheet.notes.append(
+                "Some cells hit the cap before the precision asked for; `mcbench status` lists them."
+            )
+        sheets.append(sheet)
+    return sheets or [Sheet("There are no estimates yet.", [], [])]
+
+
+def _compact(rows: pd.DataFrame) -> list[str]:
+    without_truth = (rows["measure"] == "mean").sum() > (rows["measure"] == "bias").sum()
+    spread = ["mean", "empirical_se"] * int(without_truth) + ["bias", "mse", "rmse"]
+    theory = rows.loc[rows["theory"].notna(), "measure"].unique()
+    return list(dict.fromkeys([*spread, "model_se", "coverage", *theory, "evaluations", "seconds"]))
+
+
+def _sheet(
+    scenario: str, lines: dict[tuple[str, str, str], _Found], labels: CellLabels, measures: Sequence[str]
+) -> Sheet:
+    targets = list(dict.fromkeys(target for _, target, _ in lines))
+    counts = {_count(found) for found in lines.values()}
+    rows = []
+    for (cell, target, estimator), found in lines.items():
+        entries = [text for name in measures for text in _entries(name, found.get(name))]
+        count = f"{_count(found)}" if len(counts) > 1 else ""
+        rows.append(
+            [*labels.columns(cell), target * (len(targets) > 1), estimator, *entries, count, _flags(found)]
+        )
+    leading = len(labels.varying) + 1
+    headers = [*labels.varying, "target", "estimator"]
+    headers += [text for name in measures for text in (header_of(name), "theory")] + ["replications", "flags"]
+    details = [f"target {targets[0]}"] * (targets[0] != "value" and len(targets) == 1)
+    details += [f"{min(counts):,} replications"] * (len(counts) == 1)
+    notes = [digits.LEGEND] + [HEAVY_NOTE] * any("heavy tail" in row[-1] for row in rows)
+    numeric = range(leading + 1, len(headers) - 1)
+    return Sheet(
+        labels.title(scenario, *details), headers, blank_repeats(rows, leading), numeric, notes
+    ).without_empty_columns()
+
+
+def _count(found: _Found) -> int:
+    return next((found[name].replications for name in ("mean", "failed") if name in found), 0)
+
+
+def _entries(name: str, row: Any) -> tuple[str, str]:
+    if row is None:
+        return "", ""
+    if name == "seconds":
+        return digits.seconds(row.value), ""
+    text = (
+        digits.plain(row.value)
+        if name in ("evaluations", *_COUNTS)
+        else digits.with_error(row.value, row.mcse)
+    )
+    return text, digits.plain(row.theory, 4)
+
+
+def _flags(found: _Found) -> str:
+    flags = [f"{found[name].value:.0f} {name}" for name in _COUNTS if name in found and found[name].value]
+    shape = found["pareto_shape"].value if "pareto_shape" in found else -math.inf
+    return ", ".join(flags + ["heavy tail"] * (shape > HEAVY))

@@ -1,0 +1,56 @@
+"""The small records that a scenario may declare."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal
+
+from numpy.typing import ArrayLike
+
+from mcbench.study.cells import GridLike
+
+
+@dataclass(frozen=True, kw_only=True)
+class Preset:
+    """Other replications or parameter values, chosen by name. `reproduce` knows `quick` and `full`."""
+
+    replications: int | None = None
+    grid: GridLike | None = None
+
+
+@dataclass(frozen=True)
+class Theory:
+    """What theory gives for a measure, and the standard error of computing it.
+
+    `simulated` names the simulated measure to show beside it, where that is not `measure` itself.
+    """
+
+    estimator: str
+    target: str
+    measure: str
+    value: float
+    error: float = 0.0
+    simulated: str | None = None
+
+
+@dataclass(frozen=True)
+class Series:
+    """A line or a set of points. `error` is the half-height of error bars."""
+
+    label: str
+    x: ArrayLike
+    y: ArrayLike
+    style: Literal["line", "dashed", "points"] = "line"
+    error: ArrayLike | None = None
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One pair of axes. A figure is stored as these data, so that drawing it runs none of a study's code."""
+
+    title: str
+    x_label: str
+    y_label: str
+    series: Sequence[Series]
+    _: KW_ONLY
+    log_x: bool = False
+    log_y: bool = False

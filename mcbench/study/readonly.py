@@ -1,0 +1,55 @@
+"""Sharing data among estimators so that none can change what the next one sees."""
+
+import copy
+import dataclasses
+import sys
+import types
+from typing import Any
+
+import numpy as np
+
+_IMMUTABLE = (int, float, complex, str, bytes, type(None), np.generic, type, types.ModuleType)
+_DEPTH = 6  # also ends cycles
+
+
+def protect(data: Any, depth: int = _DEPTH) -> Any:
+    """The data with every array a read-only view, and every container around them a fresh copy."""
+    if isinstance(data, np.ndarray):
+        if not data.flags.writeable:
+            return data
+        view = data.view()
+        view.setflags(write=False)
+        return view
+    if isinstance(data, _IMMUTABLE) or depth == 0:
+        return data
+    if isinstance(data, tuple):
+        items = [protect(item, depth - 1) for item in data]
+        if type(data) is tuple or hasattr(data, "_make"):
+            return tuple.__new__(type(data), items)
+        return data
+    if isinstance(data, list | dict):
+        twin: Any = copy.copy(data)
+        for key, item in data.items() if isinstance(data, dict) else enumerate(data):
+            twin[key] = protect(item, depth - 1)
+        return twin
+    if isinstance(data, set | bytearray | np.random.Generator) or _is_pandas(data):
+        return copy.deepcopy(data)
+    if dataclasses.is_dataclass(data):
+        names = [field.name for field in dataclasses.fields(data)]
+    elif hasattr(data, "__dict__") and not callable(data) and not _is_scipy(data):
+        names = list(vars(data))
+    else:
+        return data
+    twin = copy.copy(data)
+    for name in names:
+        object.__setattr__(twin, name, protect(getattr(data, name), depth - 1))
+    return twin
+
+
+def _is_pandas(data: Any) -> bool:
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(data, pandas.DataFrame | pandas.Series)
+
+
+def _is_scipy(data: Any) -> bool:
+    return type(data).__module__.startswith("scipy.")  # distributions are slow to copy, and hold no draws

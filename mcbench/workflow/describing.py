@@ -1,0 +1,112 @@
+"""What `list`, `show`, `new` and `status` say."""
+
+import importlib.resources
+import inspect
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from mcbench.errors import InputError
+from mcbench.report.sheet import Sheet
+from mcbench.study import catalogue
+from mcbench.study.cells import cell_from_key, cell_text, expand, value_text
+from mcbench.study.definition import Definition, Function
+from mcbench.study.plan import size_of
+from mcbench.study.published import read_published
+from mcbench.study.scenario import definition_of
+
+
+def catalogue_sheet() -> Sheet:
+    rows = []
+    for name in catalogue.names():
+        try:
+            definition = definition_of(catalogue.load(name))
+            rows.append([name, str(len(read_published(definition.published)) or ""), definition.description])
+        except InputError as error:  # one broken package should not hide the rest
+            rows.append([name, "", f"cannot be loaded: {str(error).splitlines()[-1]}"])
+    return Sheet("", ["scenario", "published", "description"], rows, numeric={1})
+
+
+def description(definition: Definition) -> Iterator[str]:
+    yield f"{definition.name}: {definition.description}".rstrip(": ")
+    if definition.source:
+        yield f"Source: {definition.source}"
+    cells = len(expand(definition.grid))
+    yield f"\n{cells} cell{'s' * (cells != 1)}, {definition.replications:,} replications"
+    for name in definition.parameters:
+        values = dict.fromkeys(value for block in definition.grid for value in block[name])
+        yield f"  {name} = {', '.join(map(value_text, values))}{' (a file)' * (name in definition.inputs)}"
+    for name, text in definition.readings.items():
+        yield f"  reading {name}: {text}"
+    yield "\nEstimators"
+    for name, estimator in definition.estimators.items():
+        yield f"  {name}{_first_line(estimator.function)}"
+    if definition.sampler:
+        returns = inspect.signature(definition.sampler).return_annotation
+        kind = f" ({getattr(returns, '__name__', returns)})" if returns is not inspect.Signature.empty else ""
+        yield f"\nData{kind}{_first_line(definition.sampler)}"
+    if definition.setups:
+        yield f"Set-ups: {', '.join(definition.setups)}"
+    if isinstance(definition.truth, dict):
+        yield f"Truth: {', '.join(f'{target} = {value:.10g}' for target, value in definition.truth.items())}"
+    else:
+        yield f"Truth: {'computed for each cell' if callable(definition.truth) else definition.truth}"
+    for name, preset in definition.presets.items():
+        changes = [f"{preset.replications:,} replications"] if preset.replications else []
+        yield f"Preset {name}: {', '.join(changes + ([str(preset.grid)] if preset.grid else []))}"
+    if figures := read_published(definition.published):
+        yield f"Published figures: {len(figures)}, from {', '.join(dict.fromkeys(f.source for f in figures))}"
+
+
+def write_example(name: str) -> Path:
+    path = Path(name if name.endswith(".py") else f"{name}.py")
+    if not re.fullmatch(r"\w[\w.-]*", path.stem) or path.stem == "mcbench":
+        raise InputError(
+            f"{name!r} cannot name a scenario's file: use letters, digits, - and _, and not mcbench"
+        )
+    template = (
+        importlib.resources.files("mcbench.report").joinpath("templates/scenario.py.txt").read_text("utf-8")
+    )
+    try:
+        with path.open("x", encoding="utf-8") as file:
+            file.write(template.replace('"NAME"', json.dumps(path.stem, ensure_ascii=False)))
+    except OSError as error:
+        raise InputError(f"cannot create {path}: {error.strerror}") from None
+    return path
+
+
+def status_sheets(folder: Path) -> list[Sheet]:
+    """Counts come from the stored rows, never from what a run meant to do."""
+    from mcbench.store.reader import StoredStudy
+
+    study, sheets = StoredStudy(folder), []
+    for name, scenario in study.manifest.scenarios.items():
+        rows, lacking = [], 0
+        for key, cell in scenario.cells.items():
+            stock = study.stock(name, key)
+            for estimator, planned in cell.replications.items():
+                stored, failed = (
+                    size_of(ranges.get(estimator, [])) for ranges in (stock.stored, stock.failed)
+                )
+                lacking += planned - stored
+                state = "incomplete" if stored < planned else "hit the cap" if cell.capped else "complete"
+                rows.append(
+                    [cell_text(cell_from_key(key)), estimator, str(stored), str(planned), str(failed), state]
+                )
+        notes = [f"{digest} is {path}" for digest, path in scenario.inputs.items()]
+        notes += [f"{lacking:,} are missing; running again computes them."] if lacking else []
+        headers = ["cell", "estimator", "stored", "planned", "failed", "state"]
+        sheets.append(
+            Sheet(f"{name} (seed {study.manifest.seed})", headers, rows, numeric={2, 3, 4}, notes=notes)
+        )
+    if sheets and study.manifest.runs:
+        run = study.manifest.runs[-1]
+        ending = f"finished {run['finished']}" if run["finished"] else "is still going, or was interrupted"
+        sheets[-1].notes.append(f"The last run started {run['started']} on {run['host']}, and {ending}.")
+    return sheets or [Sheet(f"{folder} holds no scenario yet", [], [])]
+
+
+def _first_line(function: Function) -> str:
+    text = inspect.getdoc(function) if inspect.isfunction(function) else None
+    return f": {text.splitlines()[0]}" if text else ""

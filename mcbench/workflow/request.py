@@ -1,0 +1,110 @@
+"""What a run is asked to do, checked before anything is written."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from numbers import Real
+from pathlib import Path
+
+from mcbench.cluster.options import ClusterOptions
+from mcbench.errors import InputError, unknown
+from mcbench.study.cells import Cell, Grid, GridLike, as_grid, cell_key, expand
+from mcbench.study.definition import Definition
+from mcbench.study.limits import MAX_ESTIMATES, MAX_SEED, replication_count, whole_number
+from mcbench.study.prepare import PreparedCell, Preparer
+
+DEFAULT_CAP = 100_000
+
+
+@dataclass(frozen=True)
+class Request:
+    definition: Definition
+    replications: int | None = None
+    grid: GridLike | None = None
+    preset: str | None = None
+    estimators: Sequence[str] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    seed: int | None = None
+    cluster: ClusterOptions = field(default_factory=ClusterOptions)
+    timeout: float | None = None
+    precision: float | None = None
+    redo: Sequence[str] = ()
+    retry_failed: bool = False
+    allow_differences: bool = False
+
+    def __post_init__(self) -> None:
+        if self.seed is not None:
+            object.__setattr__(self, "seed", whole_number(self.seed, "seed", 0, MAX_SEED))
+        if self.timeout is not None and not _between(self.timeout, 0, math.inf):
+            raise InputError(f"timeout must be a positive number of seconds, not {self.timeout!r}")
+        if self.precision is not None and not _between(self.precision, 0, 1):
+            raise InputError(
+                f"precision is a relative error between 0 and 1, such as 0.02; got {self.precision!r}"
+            )
+
+
+@dataclass
+class Work:
+    """A request made ready. With a precision, `replications` is the cap."""
+
+    preparer: Preparer
+    cells: dict[str, PreparedCell]
+    estimators: list[str]
+    replications: int
+
+    @property
+    def definition(self) -> Definition:
+        return self.preparer.definition
+
+    def estimators_in(self, cell: PreparedCell) -> list[str]:
+        return [name for name in self.estimators if name in cell.job.estimators]
+
+
+def prepare(request: Request, settings: Settings, seed: int) -> Work:
+    definition = request.definition
+    preparer = Preparer(definition, seed)
+    estimators = list(dict.fromkeys(request.estimators or definition.estimators))
+    for name in estimators:
+        if name not in definition.estimators:
+            raise unknown("estimator", name, definition.estimators)
+    count = definition.preset(request.preset).replications or definition.replications
+    count = max(count, DEFAULT_CAP) if settings.precision else count
+    count = replication_count(count if request.replications is None else request.replications)
+    cells = expand(definition.grid_for(request.preset, request.grid))
+    _check_values(definition, as_grid(request.grid))
+    if (rows := len(cells) * len(estimators) * count) > MAX_ESTIMATES:
+        raise InputError(f"the run would make {rows:,} estimates, and the limit is {MAX_ESTIMATES:,}")
+    identified: dict[str, Cell] = {cell_key(cell): cell for cell in map(preparer.identify, cells)}
+    return Work(
+        preparer, {key: preparer.prepare(cell) for key, cell in identified.items()}, estimators, count
+    )
+
+
+def file_name(name: str) -> str:
+    return re.sub(r"[^\w.-]+", "-", name).strip(".-")[:100] or "study"
+
+
+def default_folder(name: str) -> Path:
+    return Path("results") / file_name(name)
+
+
+def _check_values(definition: Definition, changes: Grid) -> None:
+    for name, values in ((name, values) for block in changes for name, values in block.items()):
+        declared = definition.declared_values(name)
+        for value in values if name not in definition.inputs else ():
+            if isinstance(value, str) and all(type(known) in (int, float) for known in declared):
+                raise InputError(f"parameter {name!r} takes numbers, such as {declared[0]}, not {value!r}")
+            if (
+                definition.closed
+                and value not in declared
+                and all(isinstance(known, str) for known in declared)
+            ):
+                raise unknown(name, value, declared)
+
+
+def _between(value: object, low: float, high: float) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and low < float(value) < high

@@ -1,0 +1,124 @@
+"""The cross-entropy method (Owen, section 10.5)."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mcbench.errors import InputError, MonteCarloWarning
+from mcbench.methods.adaptive.families import Family, as_family, matched, moments_for
+from mcbench.methods.adaptive.loop import (
+    AdaptiveEstimate,
+    AdaptiveStage,
+    adaptive_importance,
+    log_terms,
+    run_stages,
+    stage_estimate,
+    stage_sizes,
+    weigher,
+    with_history,
+)
+from mcbench.methods.adaptive.pooling import Pooling, check_pooling, pool_stages
+from mcbench.methods.arrays import Floats
+from mcbench.methods.designs.integrand import Function, Integrand
+
+
+def cross_entropy(
+    f: Function,
+    nominal: Any,
+    *,
+    evaluations: int,
+    rng: np.random.Generator,
+    threshold: float | None = None,
+    start: Family | None = None,
+    stages: int | Sequence[float] = 10,
+    elite: float = 0.01,
+    pooling: Pooling = "sqrt",
+) -> AdaptiveEstimate:
+    """Estimate the mean of `f` under `nominal`, or with a `threshold` the chance that f(X) ≥ threshold.
+
+    Proposals come from the family of `start`, which is by default `nominal` itself. Each update takes the
+    member nearest to |f| p in Kullback-Leibler distance, which has the mean of the last stage's points
+    weighted by |f| p/q (Owen, equation 10.16). The rest is as in `adaptive_importance`.
+
+    For a rare event (Algorithm 10.2) each stage aims instead at the level that its top `elite` share reached,
+    until that passes the threshold; leave at least ten draws in that share. Only the stages after that are
+    pooled. Which they are is settled before they are drawn, so the estimate stays unbiased. The diagnostic
+    `climbing_stages` counts the others. If they are all there was, the last one is returned with a warning,
+    and `converged` is 0 if even that one fell short.
+
+    An event with several separate causes defeats it: the proposal tilts to one, and the estimate misses the
+    others with a small standard error.
+    """
+    start = (
+        as_family(nominal, "nominal, when start is not given,")
+        if start is None
+        else as_family(start, "start")
+    )
+    if threshold is None:
+        return adaptive_importance(
+            f,
+            nominal,
+            start,
+            _towards_integrand,
+            evaluations=evaluations,
+            rng=rng,
+            stages=stages,
+            pooling=pooling,
+        )
+    check_pooling(pooling)
+    sizes = stage_sizes(evaluations, stages)
+    ladder = _Ladder(threshold, elite)
+    history = run_stages(start, weigher(Integrand(f), nominal, rng), ladder.update, sizes)
+    ladder.climb(history[-1].values)
+    estimates = [stage_estimate(stage, (stage.values >= threshold).astype(np.float64)) for stage in history]
+    converged = threshold in ladder.levels
+    climbing = ladder.levels.index(threshold) + 1 if converged else len(sizes)
+    first = min(climbing, len(sizes) - 1)
+    if climbing == len(sizes):
+        message = (
+            f"no stage was aimed at the threshold {threshold:g}: the last level was {ladder.levels[-1]:g}"
+        )
+        warnings.warn(f"{message}; use more stages or a smaller elite", MonteCarloWarning, stacklevel=2)
+    pooled = pool_stages(estimates[first:], pooling=pooling, sizes=sizes[first:])
+    return with_history(
+        replace(pooled, evaluations=sum(sizes)),
+        estimates,
+        history[-1].proposal,
+        converged=float(converged),
+        climbing_stages=float(climbing),
+        integrand_ess=estimates[-1].diagnostics["integrand_ess"],
+    )
+
+
+def _towards_integrand(history: Sequence[AdaptiveStage]) -> Family:
+    last = history[-1]
+    return matched(last.proposal, moments_for(last.proposal, last.points, log_terms(last)))
+
+
+class _Ladder:
+    """The rising levels of Algorithm 10.2."""
+
+    def __init__(self, threshold: float, elite: float) -> None:
+        if not np.isfinite(threshold):
+            raise InputError(f"threshold must be finite, not {threshold}")
+        if not 0 < elite < 1:
+            raise InputError(f"elite is a share of the draws and must lie between 0 and 1, not {elite}")
+        self._threshold = threshold
+        self._elite = elite
+        self.levels: list[float] = []
+
+    def climb(self, scores: Floats) -> float:
+        level = np.quantile(scores, 1 - self._elite, method="higher")
+        previous = self.levels[-1] if self.levels else scores.min()
+        if level <= previous < scores.max():  # tied scores would hold the level where it is for ever
+            level = scores[scores > previous].min()
+        self.levels.append(min(float(level), self._threshold))
+        return self.levels[-1]
+
+    def update(self, history: Sequence[AdaptiveStage]) -> Family:
+        last = history[-1]
+        top = last.values >= self.climb(last.values)
+        return matched(last.proposal, moments_for(last.proposal, last.points[top], last.log_weights[top]))

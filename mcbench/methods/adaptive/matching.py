@@ -1,0 +1,121 @@
+"""Self-normalised adaptive importance sampling by matching moments (Owen, section 10.5 and end notes)."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+
+from mcbench.errors import unknown
+from mcbench.methods.adaptive.families import Family, as_family, matched, moments_for
+from mcbench.methods.adaptive.loop import (
+    AdaptiveEstimate,
+    AdaptiveStage,
+    adaptive_importance,
+    pooled_ratio,
+    run_stages,
+    stage_ratio,
+    stage_sizes,
+    weigher,
+)
+from mcbench.methods.adaptive.moments import Moments, merged
+from mcbench.methods.adaptive.pooling import Pooling
+from mcbench.methods.arrays import Floats
+from mcbench.methods.designs.integrand import Function, Integrand
+
+
+def moment_matching(
+    f: Function,
+    target: Any,
+    start: Family,
+    *,
+    evaluations: int,
+    rng: np.random.Generator,
+    stages: int | Sequence[float] = 10,
+    update: Literal["recent", "cumulative"] = "recent",
+    pooling: Pooling = "sqrt",
+) -> AdaptiveEstimate:
+    """Estimate the mean of `f` under `target`, a distribution or a log density known up to a constant.
+
+    After each stage the proposal, of the family of `start`, takes the self-normalised moments of that stage
+    (`"recent"`, Owen's equation 10.12) or of all so far (`"cumulative"`, 10.13). The first forgets a bad
+    start sooner; the second works with stages as small as one draw. The rest is as in `adaptive_importance`.
+
+    It fails when one member of the family cannot cover the target: far modes, or heavier tails.
+    """
+    if update not in ("recent", "cumulative"):
+        raise unknown("update", update, ["recent", "cumulative"])
+    so_far: Moments | None = None
+
+    def match(history: Sequence[AdaptiveStage]) -> Family:
+        nonlocal so_far
+        last = history[-1]
+        moments = moments_for(last.proposal, last.points, last.log_weights)
+        so_far = merged(so_far, moments) if update == "cumulative" else moments
+        return matched(last.proposal, so_far)
+
+    return adaptive_importance(
+        f,
+        target,
+        as_family(start, "start"),
+        match,
+        evaluations=evaluations,
+        rng=rng,
+        stages=stages,
+        pooling=pooling,
+        self_normalised=True,
+    )
+
+
+def amis(
+    f: Function,
+    target: Any,
+    start: Family,
+    *,
+    evaluations: int,
+    rng: np.random.Generator,
+    stages: int | Sequence[float] = 10,
+) -> AdaptiveEstimate:
+    """Adaptive multiple importance sampling, as Owen's end notes describe it after Cornuet and others.
+
+    It is `moment_matching` in which every draw so far is weighted by p / Σ_s (n_s/n) q_s, for both the
+    updates and the final self-normalised estimate. Later proposals thus repair the large weights of early
+    draws, and no pooling rule is needed. The work grows with the square of the number of stages.
+
+    The mixture depends on the draws that it weights, so even `log_z` comes from a biased estimate, and the
+    standard error, which treats the mixture as fixed, is approximate.
+    """
+    mixture = _Remixed()
+    draw = weigher(Integrand(f), target, rng)
+
+    def match(history: Sequence[AdaptiveStage]) -> Family:
+        points = np.concatenate([stage.points for stage in history])
+        log_weights = np.concatenate([stage.log_weights for stage in mixture.reweigh(history)])
+        return matched(history[-1].proposal, moments_for(start, points, log_weights))
+
+    history = run_stages(as_family(start, "start"), draw, match, stage_sizes(evaluations, stages))
+    return replace(pooled_ratio(mixture.reweigh(history), "equal"), stages=tuple(map(stage_ratio, history)))
+
+
+class _Remixed:
+    """log p and log Σ n_s q_s at every draw, kept up to date so that no density is computed twice."""
+
+    def __init__(self) -> None:
+        self._log_target: list[Floats] = []
+        self._log_sum: list[Floats] = []
+
+    def reweigh(self, history: Sequence[AdaptiveStage]) -> list[AdaptiveStage]:
+        """The stages with mixture weights. Call it once after each stage."""
+        new = history[-1]
+        for stage, log_sum in zip(history[:-1], self._log_sum, strict=True):
+            np.logaddexp(
+                log_sum, np.log(len(new.points)) + new.proposal.log_density(stage.points), out=log_sum
+            )
+        log_q = np.array([stage.proposal.log_density(new.points) for stage in history])
+        sizes = np.array([len(stage.points) for stage in history])
+        self._log_target.append(new.log_weights + log_q[-1])
+        self._log_sum.append(np.logaddexp.reduce(log_q + np.log(sizes)[:, None]))
+        return [
+            stage._replace(log_weights=log_p - log_sum + np.log(sizes.sum()))
+            for stage, log_p, log_sum in zip(history, self._log_target, self._log_sum, strict=True)
+        ]

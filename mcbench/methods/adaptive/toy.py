@@ -1,0 +1,52 @@
+"""The smallest case of exponential convergence (Owen, section 10.5)."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from mcbench.errors import EstimationError, InputError
+from mcbench.methods.adaptive.families import NormalFamily
+from mcbench.methods.adaptive.loop import AdaptiveEstimate, run_stages, stage_sizes, with_history
+from mcbench.methods.adaptive.pooling import Pooling, check_pooling, pool_stages
+from mcbench.methods.estimate import Estimate
+from mcbench.methods.weighting import importance
+
+
+def exponential_toy(
+    a: float,
+    *,
+    evaluations: int,
+    rng: np.random.Generator,
+    stages: int | Sequence[float] = 20,
+    safe: bool = True,
+    pooling: Pooling = "last",
+) -> AdaptiveEstimate:
+    """Estimate μ = E exp(aX) = exp(a²/2) for a standard normal X, with an error that falls geometrically.
+
+    The proposal N(θ, 1) has no variance at θ = a = √(2 log μ), so each stage sets θ = √(2 log μ̂) from the
+    one before (Owen, equation 10.18), starting at 0. That uses the answer's form: it is a demonstration, not
+    a method. μ̂ < 1 has no such θ; `safe` then takes 0 (10.19), and otherwise the estimate does not exist.
+
+    Only the last stage counts by default, because any weight on the first ones would undo the convergence.
+    """
+    if not 0 < a < 37:
+        raise InputError(f"a must lie between 0 and 37, beyond which exp(a²/2) overflows, not {a}")
+    check_pooling(pooling)
+    sizes, rng = stage_sizes(evaluations, stages), np.random.default_rng(rng)
+
+    def draw(theta: float, size: int) -> tuple[float, Estimate]:
+        return theta, importance((a - theta) * rng.normal(theta, size=size) + theta**2 / 2)
+
+    def update(history: Sequence[tuple[float, Estimate]]) -> float:
+        log_mean = history[-1][1].log_value or 0.0
+        if log_mean < 0 and not safe:
+            raise EstimationError(
+                f"stage {len(history)} estimated μ below 1, so θ = √(2 log μ) does not exist"
+            )
+        return math.sqrt(2 * max(log_mean, 0))
+
+    thetas, estimates = zip(*run_stages(0.0, draw, update, sizes), strict=True)
+    return with_history(
+        pool_stages(estimates, pooling=pooling, sizes=sizes), estimates, NormalFamily(thetas[-1])
+    )

@@ -1,0 +1,112 @@
+"""What every design on the unit cube shares: its interface and its estimator."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcbench.errors import InputError
+from mcbench.methods.arrays import Floats, as_size, as_table, check_finite
+from mcbench.methods.designs.integrand import BLOCK, Function, Integrand
+from mcbench.methods.designs.replicates import replicated_mean
+from mcbench.methods.estimate import Estimate
+
+
+class Layout(NamedTuple):
+    """One replicate of a design: a cluster of dependent points in each of some strata of equal volume."""
+
+    strata: int
+    cluster: int
+
+
+class Design(ABC):
+    """A way to place points in the unit cube.
+
+    A design is made of independent replicates. Each holds one cluster of dependent points for every stratum:
+    a Latin hypercube is one stratum with a large cluster, a grid is many strata with clusters of one.
+    The size of a replicate is the largest of which `replicates` fit the budget, and then as many are drawn
+    as do fit. A single replicate is the most accurate use of a budget, but has no standard error.
+    """
+
+    def __init__(self, replicates: int) -> None:
+        self._replicates = as_size(replicates, "replicates")
+
+    @property
+    def unbiased(self) -> bool:
+        """False for the centred designs, whose points are not uniform."""
+        return True
+
+    def sample(self, dim: int, *, evaluations: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """The (n, dim) points that `integrate` would use, n ≤ `evaluations`, and weights that sum to 1."""
+        blocks = np.concatenate(list(self._blocks(dim, evaluations, rng)))
+        replicates, strata, cluster, dim = blocks.shape
+        weights = np.tile(self._weights(cluster), replicates * strata) / (replicates * strata)
+        return blocks.reshape(-1, dim), weights
+
+    def integrate(
+        self,
+        f: Function,
+        dim: int,
+        *,
+        evaluations: int,
+        rng: np.random.Generator,
+        controls: Function | None = None,
+        coefficients: ArrayLike | None = None,
+    ) -> Estimate:
+        """Estimate the integral of `f` over the unit cube, from at most `evaluations` points.
+
+        The estimate is the mean of the clusters' averages, and its variance comes from their spread between
+        replicates within each stratum (Owen, equations 10.3 and 10.5). The diagnostic `biased` is 1 for a
+        centred design, whose standard error does not cover its bias.
+
+        `controls` maps (n, dim) points to a (controls, n) table of functions whose integrals are 0. Their
+        `coefficients`, unless given, are fitted to the variation that this design leaves (Owen, section 10.8)
+        and reported as the diagnostics `beta_1`, ... Fitting adds a bias that vanishes faster than the
+        standard error, and costs a degree of freedom per control.
+        """
+        if controls is None and coefficients is not None:
+            raise InputError("coefficients were given without controls")
+        integrand = Integrand(f)
+        averages = []
+        for block in self._blocks(dim, evaluations, rng):
+            points = block.reshape(-1, block.shape[-1])
+            rows = integrand(points)[None]
+            if controls is not None:
+                table = as_table(controls(points), "controls", len(points))
+                check_finite(table, "controls")
+                rows = np.concatenate([rows, table, np.abs(table)])
+            averages.append(rows.reshape(-1, *block.shape[:3]) @ self._weights(block.shape[2]))
+        values, *rest = np.concatenate(averages, axis=1)
+        means, sizes = np.split(np.reshape(rest, (-1, *values.shape)), 2)
+        fit = replicated_mean(values, means, sizes.mean(axis=(1, 2)), coefficients)
+        diagnostics = {"biased": float(not self.unbiased), **fit.diagnostics}
+        return Estimate(fit.value, fit.std_error, fit.dof, integrand.evaluations, diagnostics)
+
+    def _blocks(self, dim: int, evaluations: int, rng: np.random.Generator) -> Iterator[Floats]:
+        """A few replicates at a time, so that memory does not grow with their number times `dim`."""
+        dim, evaluations = as_size(dim, "dim"), as_size(evaluations, "evaluations")
+        layout = self._layout(dim, max(evaluations // self._replicates, 1))
+        size = layout.strata * layout.cluster
+        if size * self._replicates > evaluations:
+            raise InputError(
+                f"{type(self).__name__} needs at least {size * self._replicates} evaluations in {dim} "
+                f"dimensions ({self._replicates} × {size} points), not {evaluations}"
+            )
+        rng = np.random.default_rng(rng)
+        replicates, step = evaluations // size, max(BLOCK // (size * dim), 1)
+        for start in range(0, replicates, step):
+            count = min(step, replicates - start)
+            yield self._draw(count, size, dim, rng).reshape(count, *layout, dim)
+
+    @abstractmethod
+    def _layout(self, dim: int, most: int) -> Layout:
+        """The largest replicate of at most `most` points, or else the smallest that there is."""
+
+    @abstractmethod
+    def _draw(self, count: int, size: int, dim: int, rng: np.random.Generator) -> Floats:
+        """`count` independent replicates of `size` points, ordered by replicate, stratum and cluster."""
+
+    def _weights(self, cluster: int) -> Floats:
+        return np.full(cluster, 1 / cluster)

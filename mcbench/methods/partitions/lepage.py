@@ -1,0 +1,176 @@
+"""Lepage's Vegas (Owen, section 10.6)."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from mcbench.errors import InputError, unknown
+from mcbench.methods.adaptive.loop import AdaptiveEstimate, run_stages, stage_sizes, with_history
+from mcbench.methods.adaptive.pooling import Pooling, check_pooling, pool_stages
+from mcbench.methods.arrays import Floats, as_size
+from mcbench.methods.designs.baselines import power_of_two, sobol_stream
+from mcbench.methods.designs.integrand import Function, Integrand
+from mcbench.methods.designs.replicates import replicated_mean
+from mcbench.methods.estimate import Estimate
+from mcbench.methods.partitions.product_map import ProductMap, unit_cube, weighted_terms
+from mcbench.methods.partitions.tally import Tally
+
+Variant = Literal["sobol", "classic"]
+
+_SCRAMBLES = 8
+_MOST_ROUNDS, _LEAST_ROUND = 10, 64
+
+
+def vegas(
+    f: Function,
+    dim: int,
+    *,
+    evaluations: int,
+    rng: np.random.Generator,
+    variant: Variant = "sobol",
+    stages: int | None = None,
+    warm_up: float | None = None,
+    bins: int | None = None,
+    alpha: float | None = None,
+    pooling: Pooling = "sqrt",
+) -> AdaptiveEstimate:
+    """Estimate the integral of `f` over the unit cube, sampling from a product of adaptive histograms.
+
+    `f` takes (n, dim) points and gives n numbers. Each axis has `bins` bins of equal mass. After each stage a
+    bin's root mean square of f/q is averaged 1:2:1 with its neighbours', normalised to r, and flattened to
+    ((1 − r)/(−log r))^`alpha`; the new edges are the quantiles of those masses. An `alpha` of 0 freezes the
+    map. A `warm_up` share of the evaluations only trains the map, in up to ten rounds. The rest is split into
+    `stages`, which go on training it and are combined by `pooling` (see `pool_stages`).
+
+    - `variant="classic"` is the chapter's algorithm: independent points, ten stages, no warm-up, alpha 1.5.
+      Its original pooling is `"inverse-variance"`, which is biased and so is not the default.
+    - `variant="sobol"` sends scrambled Sobol points through the map: a warm-up of 0.3 with alpha 3, and one
+      stage of 8 to 15 scrambles, whose spread gives the standard error. Evaluations that do not fill a
+      scramble go to the warm-up. Its updates are guarded: while the squares of f/q have an effective sample
+      size under a tenth, a lower power replaces them; noisy masses are smoothed more; and 2% of the mass is
+      spread evenly.
+
+    By default `bins` is a power of two from 4 to 256 that grows with the draws per update.
+
+    Unbiased under fixed pooling weights. It gains most where |f| is nearly a product, and nothing on a ridge
+    along a diagonal. With several peaks it can lock on to one and miss the others, with a small standard
+    error: see `split_vegas`.
+    """
+    dim, evaluations = as_size(dim, "dim"), as_size(evaluations, "evaluations")
+    settings = Settings.of(variant, stages=stages, warm_up=warm_up, alpha=alpha, pooling=pooling)
+    rounds, sizes = settings.plan(evaluations)
+    bins = default_bins((rounds + sizes)[0], settings) if bins is None else as_size(bins, "bins", 2)
+    integrand = Integrand(f)
+    start = ProductMap.uniform(unit_cube(dim), bins)
+    estimate = run_vegas(integrand, start, evaluations, settings, np.random.default_rng(rng))
+    integrand.warn_if_always_zero()
+    return estimate
+
+
+@dataclass(frozen=True)
+class Settings:
+    sobol: bool
+    stages: int
+    warm_up: float
+    alpha: float
+    pooling: Pooling = "sqrt"
+
+    @staticmethod
+    def of(variant: Variant, **changes: float | str | None) -> "Settings":
+        if variant not in _VARIANTS:
+            raise unknown("variant", variant, _VARIANTS)
+        given = {name: value for name, value in changes.items() if value is not None}
+        settings = replace(_VARIANTS[variant], **given)  # type: ignore[arg-type]
+        check_pooling(settings.pooling)
+        if not 0 <= settings.warm_up < 1:
+            raise InputError(
+                f"warm_up is a share of the evaluations, from 0 to below 1, not {settings.warm_up}"
+            )
+        if not 0 <= settings.alpha < np.inf:
+            raise InputError(f"alpha must be finite and not negative, not {settings.alpha}")
+        return replace(settings, stages=as_size(settings.stages, "stages"))
+
+    def plan(self, evaluations: int) -> tuple[list[int], list[int]]:
+        """The draws in each round of the warm-up, and in each stage."""
+        least = self.stages * (_SCRAMBLES if self.sobol else 2)
+        if evaluations < least:
+            raise InputError(f"these settings need at least {least} evaluations, not {evaluations}")
+        spare = min(int(self.warm_up * evaluations), evaluations - least)
+        sizes = stage_sizes(evaluations - (spare if spare >= _LEAST_ROUND else 0), self.stages)
+        if self.sobol:
+            sizes = [size - size % _scramble_size(size) for size in sizes]
+        spare = evaluations - sum(sizes) if self.warm_up else 0
+        rounds = min(spare // _LEAST_ROUND, _MOST_ROUNDS)
+        return stage_sizes(spare, rounds) if rounds else [], sizes
+
+
+_VARIANTS = {
+    "sobol": Settings(sobol=True, stages=1, warm_up=0.3, alpha=3.0),
+    "classic": Settings(sobol=False, stages=10, warm_up=0.0, alpha=1.5),
+}
+
+
+class _Stage(NamedTuple):
+    grid: ProductMap
+    tally: Tally
+    estimate: Estimate
+
+
+def run_vegas(
+    integrand: Integrand, start: ProductMap, evaluations: int, settings: Settings, rng: np.random.Generator
+) -> AdaptiveEstimate:
+    """Vegas over the box of `start`."""
+    rounds, sizes = settings.plan(evaluations)
+    dim, to_come = len(start.edges), len(sizes)
+    start = trained(integrand, start, rounds, settings, rng)
+
+    def draw(grid: ProductMap, size: int) -> _Stage:
+        nonlocal to_come
+        to_come -= 1
+        tally = Tally(grid.edges, settings.alpha, guarded=settings.sobol)
+        cluster = _scramble_size(size) if settings.sobol else size
+        sets = (
+            weighted_terms(integrand, grid, _stream(dim, settings, rng), cluster, tally if to_come else None)
+            for _ in range(size // cluster)
+        )
+        replicates = np.array([np.sum(terms / cluster) for terms in sets]) if settings.sobol else next(sets)
+        return _Stage(grid, tally, replace(replicated_mean(replicates[:, None]), evaluations=size))
+
+    def update(history: Sequence[_Stage]) -> ProductMap:
+        return history[-1].grid.refined(history[-1].tally.masses())
+
+    history = run_stages(start, draw, update, sizes)
+    estimates = [stage.estimate for stage in history]
+    pooled = pool_stages(estimates, pooling=settings.pooling, sizes=sizes)
+    return with_history(replace(pooled, evaluations=sum(rounds + sizes)), estimates, history[-1].grid)
+
+
+def trained(
+    integrand: Integrand,
+    grid: ProductMap,
+    rounds: Sequence[int],
+    settings: Settings,
+    rng: np.random.Generator,
+) -> ProductMap:
+    """The map after rounds whose estimates are not kept, and which can therefore share a scramble."""
+    stream = _stream(len(grid.edges), settings, rng)
+    for size in rounds:
+        tally = Tally(grid.edges, settings.alpha, guarded=settings.sobol)
+        weighted_terms(integrand, grid, stream, size, tally)
+        grid = grid.refined(tally.masses())
+    return grid
+
+
+def default_bins(draws: int, settings: Settings) -> int:
+    """A power of two, so that edges fall on Sobol's strata. Guarded updates smooth, so allow more."""
+    return power_of_two(min(max(draws // (2 if settings.sobol else 16), 4), 256))
+
+
+def _scramble_size(draws: int) -> int:
+    return power_of_two(draws // _SCRAMBLES)
+
+
+def _stream(dim: int, settings: Settings, rng: np.random.Generator) -> Callable[[int], Floats]:
+    return sobol_stream(dim, rng) if settings.sobol else lambda n: rng.random((n, dim))

@@ -1,0 +1,79 @@
+"""Zhou's split Vegas (Owen, section 10.6)."""
+
+import numpy as np
+
+from mcbench.methods.arrays import Floats, as_size
+from mcbench.methods.designs.integrand import Function, Integrand
+from mcbench.methods.designs.variance import combined_error
+from mcbench.methods.estimate import Estimate
+from mcbench.methods.partitions.lepage import Settings, Variant, default_bins, run_vegas, trained
+from mcbench.methods.partitions.product_map import ProductMap, unit_cube
+from mcbench.methods.partitions.valleys import Cut, cut_between_hills, share_below, strongest_valley
+
+_SCOUT = Settings.of("sobol")
+_ROUNDS, _ROUND_SHARE, _LEAST_ROUND = 7, 0.025, 100
+
+
+def split_vegas(
+    f: Function, dim: int, *, evaluations: int, rng: np.random.Generator, variant: Variant = "sobol"
+) -> Estimate:
+    """Estimate the integral of `f` over the unit cube by `vegas` within boxes that each hold one peak.
+
+    A box runs Vegas and inspects its marginal densities. If a cubic smoothing spline through one has a deep
+    valley, the box is cut there, and both parts start afresh. Otherwise Vegas, of the given `variant`, goes
+    on from that map with the box's remaining evaluations. The boxes' estimates and variances add up.
+
+    Where the chapter is silent:
+
+    - A fit is 7 rounds of 2.5% of the box's evaluations each, and a box with under 4,000 is not inspected.
+    - A valley counts if it is below half of the highest points on both sides. The one of largest area is
+      taken, if |f| itself dips as much across it and each side holds 1e-5 of the other's ∫|f|.
+    - The parts share the evaluations by the square roots of those integrals, with at least a fifth each.
+
+    One step is added, because in many dimensions Vegas drops a peak before its marginals show two. If |f|
+    dips between high points of a first, uniform round, Vegas is fitted on either side of the dip, and the
+    mean of the two fits is inspected first.
+
+    Unbiased, within `evaluations`. The diagnostics are the number of `regions` and the `search_share` spent
+    on inspections. It cannot keep a peak that the first round never comes near. Where peaks overlap on every
+    axis, each part can miss the tail of the other's, and the standard error does not show it.
+    """
+    dim, evaluations = as_size(dim, "dim"), as_size(evaluations, "evaluations")
+    settings, integrand, rng = Settings.of(variant), Integrand(f), np.random.default_rng(rng)
+    waiting, parts = [(unit_cube(dim), evaluations)], []
+    while waiting:
+        box, budget = waiting.pop()
+        before = integrand.evaluations
+        found = _inspect(integrand, box, budget, rng)
+        budget -= integrand.evaluations - before
+        if isinstance(found, ProductMap):
+            parts.append(run_vegas(integrand, found, budget, settings, rng))
+        else:
+            cut, share = found
+            below = int(share * budget)
+            waiting += zip(cut.parts(box), (below, budget - below), strict=True)
+    integrand.warn_if_always_zero()
+    error, dof = combined_error(
+        [part.std_error or 0.0 for part in parts], [part.dof or np.inf for part in parts]
+    )
+    searched = 1 - sum(part.evaluations or 0 for part in parts) / integrand.evaluations
+    diagnostics = {"regions": float(len(parts)), "search_share": searched}
+    return Estimate(sum(part.value for part in parts), error, dof, integrand.evaluations, diagnostics)
+
+
+def _inspect(
+    integrand: Integrand, box: Floats, budget: int, rng: np.random.Generator
+) -> ProductMap | tuple[Cut, float]:
+    """A cut with the lower part's share of the evaluations, or else a map to go on from."""
+    size = int(_ROUND_SHARE * budget)
+    if size < _LEAST_ROUND:
+        return ProductMap.uniform(box, default_bins(size, _SCOUT))
+    between = cut_between_hills(integrand, box, size, rng)
+    for parts in [[box]] if between is None else [between.parts(box), [box]]:
+        draws = size // len(parts)
+        starts = [ProductMap.uniform(part, default_bins(draws, _SCOUT)) for part in parts]
+        fits = [trained(integrand, start, [draws] * _ROUNDS, _SCOUT, rng) for start in starts]
+        cut = strongest_valley(fits)
+        if cut and (share := share_below(integrand, cut, fits, draws // 2, rng)):
+            return cut, share
+    return fits[0]

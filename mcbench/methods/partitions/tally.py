@@ -1,0 +1,84 @@
+"""Vegas's update: from a stage's draws to the mass that each bin should have."""
+
+import numpy as np
+from scipy import ndimage
+
+from mcbench.methods.adaptive.moments import tempered
+from mcbench.methods.arrays import Floats
+from mcbench.methods.designs.integrand import magnitude
+from mcbench.methods.partitions import kernels
+
+_LEAST_ESS_SHARE = 0.1
+_NOISE = 0.1  # the relative variance of f/q that noise in the masses may add, over all axes
+_DEFENSIVE = 0.02
+_WIDEST = 1 / 16  # the largest standard deviation of the smoothing kernel, as a share of the bins
+
+
+class Tally:
+    """Σ |f/q|^power and the number of draws in each bin of each axis, gathered block by block.
+
+    The chapter's update has power 2: by Owen's equation 10.21 a bin should have mass in proportion to its
+    root mean square of f/q. When a handful of draws carry those sums, the map collapses on to them. A
+    `guarded` tally then lowers the power, smooths over more bins, and in any case spreads a little mass
+    evenly.
+    """
+
+    def __init__(self, edges: Floats, alpha: float, *, guarded: bool) -> None:
+        self._widths = np.diff(edges)
+        self._sums = np.zeros_like(self._widths)
+        self._counts = np.zeros_like(self._widths)
+        self._alpha = alpha
+        self._guarded = guarded
+        self._unit = 0.0
+        self._power = 2.0
+        self._sum_of_squares = 0.0
+
+    def add(self, uniforms: Floats, terms: Floats) -> None:
+        if terms.any():
+            if self._guarded and not self._unit:
+                with np.errstate(divide="ignore"):
+                    self._power *= tempered(2 * np.log(np.abs(terms)), _LEAST_ESS_SHARE * len(terms))[1]
+            if (unit := magnitude(terms)) > self._unit:
+                shrink = (self._unit / unit) ** self._power
+                self._sums *= shrink
+                self._sum_of_squares *= shrink**2
+                self._unit = unit
+            terms = np.abs(terms / self._unit) ** self._power
+            self._sum_of_squares += float(terms @ terms)
+        kernels.tally(uniforms, terms, self._sums, self._counts)
+
+    def masses(self) -> Floats | None:
+        """In proportion along each axis, or None if there is nothing to learn."""
+        if not self._unit or self._alpha == 0:
+            return None
+        (dim, bins), total, draws = self._sums.shape, self._sums[0].sum(), self._counts[0].sum()
+        # A bin with no draws is taken to be average, not empty.
+        means = np.divide(
+            self._sums, self._counts, out=np.full((dim, bins), total / draws), where=self._counts > 0
+        )
+        if not self._guarded:
+            return flattened(_with_neighbours(np.sqrt(means)), self._alpha)
+        relative_variance = bins * max(self._sum_of_squares / total**2 - 1 / draws, 0)
+        width = min(dim * relative_variance / (_NOISE * 2 * np.sqrt(np.pi)), bins * _WIDEST)
+        if width > 0.5:
+            means = ndimage.gaussian_filter1d(means, width, axis=1)
+        wanted = _with_neighbours(means ** (1 / max(self._power, 1)))
+        # A lowered power is already a short step, which flattening would shorten again.
+        masses = flattened(wanted, self._alpha) if self._power > 1 else wanted
+        return (1 - _DEFENSIVE) * _shares(masses) + _DEFENSIVE * _shares(self._widths)
+
+
+def flattened(wanted: Floats, alpha: float) -> Floats:
+    """((1 − r)/(−log r))^α for each row's shares r < 1, up to a factor, with the limit 0 at r = 0."""
+    shares = _shares(wanted)
+    with np.errstate(divide="ignore"):
+        raised = (1 - shares) / -np.log(shares)
+    return (raised / raised.max(axis=1, keepdims=True)) ** alpha
+
+
+def _with_neighbours(rows: Floats) -> Floats:
+    return ndimage.correlate1d(rows, [1.0, 2.0, 1.0], axis=1, mode="nearest")
+
+
+def _shares(rows: Floats) -> Floats:
+    return rows / rows.sum(axis=1, keepdims=True)

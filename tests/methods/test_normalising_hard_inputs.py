@@ -44,7 +44,7 @@ def uniform_states(supports, counts, zero=-np.inf):
 
 
 @pytest.mark.filterwarnings("ignore:poor overlap")
-@pytest.mark.parametrize("method", [*ITERATIVE, by_geometric_bridge])
+@pytest.mark.parametrize("method", EVERY)
 def test_standard_error_keeps_growing_as_overlap_falls(method):
     distances = [1, 3, 6, 8, 10, 14, 20, 30, 80]
     tables_ = [draw(np.random.default_rng(0), [0, distance], [200, 200])[1] for distance in distances]
@@ -164,7 +164,7 @@ def test_identical_states_among_others():
     assert fit.log_ratio(2, 1).std_error == 0
 
 
-@pytest.mark.parametrize("method", [*ITERATIVE, by_geometric_bridge])
+@pytest.mark.parametrize("method", EVERY)
 @pytest.mark.parametrize("separation", [0, 3000**2 / 2])
 def test_log_ratios_spread_over_thousands(method, separation):
     ratios = np.random.default_rng(7).normal(np.repeat([-separation, separation], 5000), 3000)

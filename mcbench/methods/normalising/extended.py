@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from mcbench.errors import EstimationError, InputError, unknown
 from mcbench.methods.arrays import Floats, as_vector, check_log_density
 from mcbench.methods.normalising.connectivity import components, disconnected
+from mcbench.methods.normalising.covariance import overlaps_poorly
 from mcbench.methods.normalising.full_model import Multisample, multisample
 from mcbench.methods.normalising.span import log_ratios, optimal_span
 from mcbench.methods.normalising.tables import LOG_ZERO, as_sampled_states, as_state, with_zeros
@@ -46,8 +47,8 @@ def extended_bridge(
     - a function of (h, j) that gives log α_hj at every draw. It need not be symmetric.
 
     No choice beats `multisample` asymptotically (Tan, Theorem 1). The covariance is the sandwich estimate,
-    which is too small where a bridge rests on a few draws. Raises EstimationError if the pairs do not
-    overlap enough to give a positive solution.
+    or that of `multisample` where overlap is poor and it is the larger. Raises EstimationError if the pairs
+    overlap too little to give a usable solution.
     """
     table, columns = as_sampled_states(log_q, counts)
     if isinstance(rule, str) and rule not in _RULES:
@@ -73,6 +74,9 @@ def extended_bridge(
         raise disconnected(groups)
 
     correction, covariance = _solve([_exponentiated(row) for row in bridges[1:]], columns)
+    poor = overlaps_poorly(pilot.covariance.diagonal(), np.asarray(counts)).any()
+    if poor and pilot.covariance.trace() > covariance.trace():
+        covariance = pilot.covariance  # the sandwich stops growing once each bridge rests on one draw
     return ExtendedBridge(
         pilot.log_z + np.log(correction), np.sqrt(covariance.diagonal()), covariance, pilot.converged
     )

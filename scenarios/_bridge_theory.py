@@ -1,0 +1,35 @@
+"""Shared by the scenarios on normalising constants: rows of optimal bridges, and their variance."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+
+
+def log_normals(x: Floats, means: ArrayLike) -> Floats:
+    """Unnormalised unit normals, a row for each mean."""
+    return -(np.subtract.outer(means, x) ** 2) / 2
+
+
+def normal_masses(means: ArrayLike) -> Floats:
+    """Unit normals on a lattice fine enough for sums to be integrals, to rounding."""
+    masses = np.exp(log_normals(np.arange(np.min(means) - 12, np.max(means) + 12, 0.02), means))
+    return masses / masses.sum(axis=1, keepdims=True)
+
+
+def route_variance(masses: Floats, draws: float, route: Sequence[int]) -> float:
+    """The asymptotic variance of a sum of optimal bridges along a route, with `draws` from each state.
+
+    A state inside the route serves two bridges, so their errors are added draw by draw.
+    """
+    influence = np.zeros_like(masses)
+    for here, there in pairwise(route):
+        chance = masses[there] / (masses[here] + masses[there])
+        shared = masses[here] @ chance
+        influence[here] += chance / shared
+        influence[there] -= (1 - chance) / shared
+    influence -= (masses * influence).sum(axis=1, keepdims=True)
+    return float((masses * influence**2).sum() / draws)

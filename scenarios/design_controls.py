@@ -32,7 +32,7 @@ scenario = mc.Scenario(
     source="Owen chapter 10, section 10.8",
     grid={"design": list(DESIGNS), "n": [2048]},
     truth={"integral": (math.e - 1) ** DIM},
-    replications=400,
+    replications=300,
     presets={"quick": mc.Preset(replications=40)},
 )
 

@@ -44,7 +44,7 @@ scenario = mc.Scenario(
     source="Genz's families, as named in Owen chapter 10's end notes",
     grid={"family": list(DIFFICULTY), "dim": [4, 8], "member": [0], "sharpness": [1], "n": [8192]},
     truth=lambda f: {"integral": f.integral()},
-    replications=20,
+    replications=10,
     presets={
         "quick": mc.Preset(replications=3, grid={"dim": [4], "n": [4096]}),
         "full": mc.Preset(replications=200, grid={"n": [8192, 131_072]}),

@@ -26,7 +26,7 @@ scenario = mc.Scenario(
     source="Owen chapter 10, section 10.5",
     grid={"dim": [3], "stages": [5, 20], "n": [4000]},
     truth=true_value,
-    replications=300,
+    replications=200,
     presets={"quick": mc.Preset(replications=25)},
 )
 

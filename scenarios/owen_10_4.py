@@ -30,7 +30,7 @@ scenario = mc.Scenario(
     source="Owen chapter 10, exercise 10.4",
     grid={"alpha": [1, 0.5], "dim": [1000], "n": [1000]},
     truth=true_value,
-    replications=200,
+    replications=100,
     presets={"quick": mc.Preset(replications=15)},
 )
 

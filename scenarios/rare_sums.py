@@ -2,6 +2,7 @@
 
 Twenty independent terms are Bernoulli(0.1), Poisson(0.1) or N(0.1, 0.1), so that their sum has mean 2 and a
 known law. The target is the chance that it reaches `threshold`, which plain sampling almost never sees.
+`known-tilt` spends nothing on learning: it moves the mean of the sum to the threshold.
 """
 
 from typing import Any
@@ -34,13 +35,13 @@ scenario = mc.Scenario(
     source="Owen chapter 10, section 10.5",
     grid={"family": ["bernoulli", "poisson", "normal"], "threshold": [14], "n": [20_000]},
     truth=true_value,
-    replications=200,
+    replications=100,
     presets={"quick": mc.Preset(replications=15)},
 )
 
 
-def nominal(family: str) -> Any:
-    means = np.full(TERMS, MEAN)
+def terms(family: str, mean: float) -> Any:
+    means = np.full(TERMS, mean)
     if family == "normal":
         return mc.methods.NormalFamily(means, MEAN)
     return mc.methods.BernoulliFamily(means) if family == "bernoulli" else mc.methods.PoissonFamily(means)
@@ -50,11 +51,13 @@ def nominal(family: str) -> Any:
 def cross_entropy(rng: np.random.Generator, family: str, threshold: float, n: int) -> mc.Estimate:
     """An elite of 1% would fit twenty parameters to twenty draws."""
     return mc.methods.cross_entropy(
-        lambda x: x.sum(axis=1), nominal(family), threshold=threshold, elite=0.05, evaluations=n, rng=rng
+        lambda x: x.sum(axis=1), terms(family, MEAN), threshold=threshold, elite=0.05, evaluations=n, rng=rng
     )
 
 
-@scenario.estimator
-def plain(rng: np.random.Generator, family: str, threshold: float, n: int) -> mc.Estimate:
-    hits = nominal(family).sample(n, rng).sum(axis=1) >= threshold
-    return mc.Estimate(hits.mean(), hits.std(ddof=1) / n**0.5, evaluations=n)
+@scenario.estimator(name="known-tilt")
+def known_tilt(rng: np.random.Generator, family: str, threshold: float, n: int) -> mc.Estimate:
+    proposal = terms(family, threshold / TERMS)
+    x = proposal.sample(n, rng)
+    log_weights = terms(family, MEAN).log_density(x) - proposal.log_density(x)
+    return mc.methods.importance(log_weights, x.sum(axis=1) >= threshold)

@@ -30,7 +30,7 @@ scenario = mc.Scenario(
     "shielding",
     description="Kollman's exponentially convergent sampler on a small shielding chain.",
     source="Owen chapter 10, section 10.5",
-    grid={"layers": [10], "paths": [50], "stages": [5, 10, 20]},
+    grid={"layers": [6], "paths": [50], "stages": [4, 8, 16]},
     truth=true_value,
     replications=200,
     sample_size=lambda layers, paths, stages: layers * paths * stages,

@@ -51,7 +51,7 @@ def declare(name: str, method: str, **options: Any) -> None:
 
 
 declare("vegas", "vegas")
-declare("classic-vegas", "vegas", variant="classic", pooling="inverse-variance")
+declare("classic-vegas", "vegas", variant="classic", warm_up=0.5)
 declare("split-vegas", "split_vegas")
 declare("classic-split-vegas", "split_vegas", variant="classic")
 declare("miser", "miser", dither=0.1)

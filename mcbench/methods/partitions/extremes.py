@@ -7,7 +7,7 @@ import numpy as np
 from scipy import optimize
 
 from mcbench.methods.arrays import Floats
-from mcbench.methods.designs.integrand import Integrand, magnitude
+from mcbench.methods.designs.integrand import Integrand
 
 # Of a side, for divided differences. The search keeps as far from the faces, where f may be infinite.
 _STEP = 1e-6
@@ -41,7 +41,7 @@ def survey(
     widths = upper - lower
     starts = _STEP + (1 - 3 * _STEP) * rng.random((effort * _STARTS, len(lower)))
     values = integrand(lower + widths * starts)
-    unit = magnitude(values)
+    unit = float(np.abs(values).max()) or 1.0
     found = [(starts[0], float(values[0]))] * 2
     if values.min() < values.max():
         found = [

@@ -56,7 +56,7 @@ scenario = mc.Scenario(
     replications=30,
     sample_size="n",
     presets={
-        "quick": mc.Preset(replications=3, grid={"n": [40_000]}),
+        "quick": mc.Preset(replications=2, grid={"n": [40_000]}),
         "full": mc.Preset(replications=300, grid={"n": [PUBLISHED_N]}),
         "sweep": mc.Preset(replications=10, grid={"horizon": [1], "inflation": SWEEP}),
     },
@@ -185,35 +185,37 @@ def figure_1(summary: pd.DataFrame) -> list[mc.Panel]:
 
 scenario.explain(
     "*/mean",
-    "The VaRs of the printed model, computed by quadrature, are 0.5 to 1.6% smaller in size than the "
-    "published ones, and the estimates centre on them. The paper's prior or data presumably differ from print.",
+    "The printed model's VaRs, computed by quadrature, are 0.5 to 1.6% smaller in size than the published "
+    "ones. At a reduced n, rare heavy weights also skew the estimates at five days.",
     reading="printed",
 )
 scenario.explain(
     "*/variance",
-    "Under the printed prior the posterior lies far from the proposals' centre, and the asymptotic variances "
-    "are about twice the published ones. At one day, no c from 0.5 to 4 closes the gap.",
+    "Under the printed prior the posterior lies far from the proposals' centre, and the asymptotic "
+    "variances are about twice the published ones. At one day, no c from 0.5 to 4 closes the gap.",
     reading="printed",
 )
 scenario.explain(
     "*/mean",
-    "The fitted prior brings the true VaRs within 0.012 of the published ones, which is still several of the "
-    "paper's standard errors. Other priors, dates and starting values come as close, so its own are not known.",
+    "The fitted prior brings the true VaRs within 0.012 of the published ones, which is still several of "
+    "the paper's standard errors. Other priors, dates and starting values come as close, so its own are not "
+    "known.",
     reading="fitted",
 )
 scenario.explain(
     "*/variance",
-    "The paper gives neither c nor a prior that reproduces it. With the fitted ones the asymptotic variances "
-    "are within about 20% of print, and a few very heavy weights make sample variances erratic.",
+    "With the fitted prior and c, the asymptotic variances are within about 20% of print. Much of the "
+    "variance comes from rare heavy weights, which a small study tends to miss.",
     reading="fitted",
 )
 scenario.explain(
     "*/mean_alpha_[34]",
-    "The two Cauchy proposals together take 95% or more of the draws, as in print, but are split differently. "
-    "The criterion is nearly flat in that split: single pilots scatter by 0.1 to 0.3. The cause is not known.",
+    "The two Cauchy proposals together take about 95% of the draws or more, as in print, but are split "
+    "differently. The split is poorly determined: single pilots scatter by 0.1 to 0.3. The cause of the gap "
+    "is not known.",
 )
 scenario.explain(
     "*/mean_alpha_[125678]",
-    "These shares are small both here and in print. Most pilots put them on their bound, for which the paper "
-    "gives no value (1e-6 here), and they depend on the unstated c and on where an optimiser stops.",
+    "These shares are small both here and in print. Many pilots put them on their bound, for which the "
+    "paper gives no value (1e-6 here). They also depend on the pilot's size and on the unstated c.",
 )

@@ -47,7 +47,7 @@ scenario = mc.Scenario(
     truth=true_values,
     replications=1000,
     sample_size="n",
-    presets={"quick": mc.Preset(replications=40)},
+    presets={"quick": mc.Preset(replications=25)},
     published=Path(__file__).parent / "published" / "hesterberg.csv",
     readings={
         "printed": "The model as printed.",
@@ -106,3 +106,34 @@ def two_stage_centred(
 ) -> dict[str, mc.Estimate]:
     """The likelihood estimator with shares chosen by the centred criterion."""
     return two_stage(proposals, n, pilot, "centred", rng)
+
+
+scenario.explain(
+    "*/mean",
+    "The printed model has P = 0.002415 and μ = 27.03 by deterministic computation, and the estimates "
+    "centre on those. The published figures belong to some other model.",
+    reading="printed",
+)
+scenario.explain(
+    "*/variance",
+    "The printed model's event is rarer than the published one, and its variances are about half as large. "
+    "The ratio of 2mle to sis is near the published one.",
+    reading="printed",
+)
+scenario.explain(
+    "*/mean_alpha_*",
+    "The best shares depend on the model. The printed floor of 500 moves them away from the proposals that "
+    "tilt a single month; without it they come close to print.",
+    reading="printed",
+)
+scenario.explain(
+    "*/2mle/mu/variance",
+    "About 20% below print, for no known reason. The model was fitted to the two means alone.",
+    reading="fitted",
+)
+scenario.explain(
+    "*/mean_alpha_*",
+    "A mean of 1,000 pilots is precise enough to show small differences in the model. This one was fitted "
+    "to the two means and is unlikely to be exactly the paper's.",
+    reading="fitted",
+)

@@ -49,7 +49,7 @@ scenario = mc.Scenario(
     truth=lambda setting: {"Z": 1.0, "mu": setting.mean},
     replications=1000,
     sample_size="n",
-    presets={"quick": mc.Preset(replications=20)},
+    presets={"quick": mc.Preset(replications=10)},
     published=Path(__file__).parent / "published" / "two-stage-normal-t.csv",
 )
 
@@ -155,3 +155,40 @@ def optimum(rng: np.random.Generator, setting: Case) -> Iterator[mc.Theory]:
     for target, value, error in zip(("Z", "mu"), values.tolist(), errors.tolist(), strict=True):
         yield mc.Theory("2mle", target, "optimal_alpha_1", value[0], error[0], simulated="mean_alpha_1")
         yield mc.Theory("2mle", target, "optimal_n_variance", value[1], error[1], simulated="n_variance")
+
+
+scenario.explain(
+    "*/uis/*",
+    "The normal proposal alone has infinite variance in A2, B1 and B2, so the mean squared error of 1,000 "
+    "replications can move by orders of magnitude between seeds.",
+)
+scenario.explain(
+    "*/case=[AB]1/2mle/Z/mean_alpha_1",
+    "2mle uses the centred criterion, which keeps closer to the optimum of Table 3. The printed criterion, "
+    "run as 2mle-printed, gives about 0.003 in A1 and 0.71 in B1, near the published shares.",
+)
+scenario.explain(
+    "*/case=A2/2sis/mu/mean_alpha_1",
+    "The printed criterion for 2SIS is linear in α and cannot be what was run, so the paper's own is not "
+    "known. Ours matches its seven other shares. The variance is flat here, and n × MSE agrees.",
+)
+scenario.explain(
+    "*/case=A2/2mle/Z/optimal_alpha_1",
+    "The optimum is 0.988, and the variance at 0.98 is only 0.1% higher. The published figure may be "
+    "truncated, or carry a simulation error that the paper does not state.",
+)
+scenario.explain(
+    "*/case=A2/2mle/mu/optimal_alpha_1",
+    "Probably a misprint. The published least variance, 1.97, is that at a share of 0.93; at 0.999 the "
+    "variance is 2.20. The paper's own pilots average 0.91.",
+)
+scenario.explain(
+    "*/case=A1/2mle/Z/optimal_n_variance",
+    "The optimum is the normal proposal almost alone, whose variance is (1.21/√1.42)^10 − 1 = 0.165 in "
+    "closed form. The paper's 0.155 is also below its own 0.16 for that proposal; it does not say how it "
+    "was computed.",
+)
+scenario.explain(
+    "*/case=B2/2mle/Z/optimal_n_variance",
+    "The gap is 2%. The paper does not say how it computed this integral, or to what accuracy.",
+)

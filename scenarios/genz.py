@@ -19,6 +19,8 @@ METHODS: dict[str, Callable[[], Callable[..., mc.Estimate]]] = {
     "plain": lambda: mc.methods.PlainMonteCarlo().integrate,
     "sobol": lambda: mc.methods.ScrambledSobol().integrate,
     "antithetic": lambda: mc.methods.AntitheticReflections().integrate,
+    "all-reflections": lambda: mc.methods.AntitheticReflections(subsets="all").integrate,
+    "weighted-pairs": lambda: mc.methods.AntitheticWeightedPairs(0.5).integrate,
     "rotations": lambda: mc.methods.AntitheticRotations(order=4).integrate,
     "grid": lambda: mc.methods.StratifiedGrid().integrate,
     "antithetic-grid": lambda: mc.methods.StratifiedGrid(antithetic=True).integrate,

@@ -24,7 +24,7 @@ scenario = mc.Scenario(
         {"centre": [1 / 3], "width": [0.07], "dim": [9], "n": [100_000]},
     ],
     truth={"integral": 1.0},
-    replications=12,
+    replications=10,
     presets={
         "quick": mc.Preset(replications=3, grid={"centre": [0.25], "n": [50_000]}),
         "full": mc.Preset(replications=200),

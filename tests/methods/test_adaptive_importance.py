@@ -217,6 +217,12 @@ def test_a_chance_below_the_smallest_float_keeps_its_log():
     assert estimate.log_value == pytest.approx(stats.norm.logsf(45), abs=0.15)
 
 
+def test_draws_that_all_miss_the_nominal_support_give_a_warning():
+    with pytest.warns(MonteCarloWarning, match="zero at all 100 draws"):
+        estimate = entropy(stats.uniform(50, 1), start=NormalFamily(0))
+    assert (estimate.value, estimate.proposal.mean[0]) == (0, 0)
+
+
 def test_running_out_of_stages_is_flagged():
     with pytest.warns(MonteCarloWarning, match="no stage was aimed at the threshold 20"):
         estimate = methods.cross_entropy(

@@ -56,6 +56,18 @@ def test_vegas_closes_in_on_narrow_peaks(width, dim):
     )
 
 
+def test_noise_in_hundreds_of_idle_axes_does_not_wreck_the_map():
+    estimate = methods.vegas(lambda x: 20 * np.exp(-20 * x[:, 0]), 300, evaluations=10_000, rng=generator())
+    assert_close(estimate, 1, 0.015)
+
+
+def test_a_jump_leaves_no_sliver_unsampled():
+    """The fault is no bias: nearly every run is a little low, and a rare one far too high."""
+    runs = repeat(lambda rng: methods.vegas(lambda x: x[:, 0] < 1e-3, 2, evaluations=10_000, rng=rng), 25)
+    assert np.median(np.abs(values(runs) / 1e-3 - 1)) < 1e-3
+    assert sum(abs(run.value - 1e-3) < 3 * run.std_error for run in runs) >= 20
+
+
 def test_sobol_points_beat_independent_ones():
     def error(variant):
         peak = gaussian_peak(0.4, 0.2, 4)

@@ -10,7 +10,7 @@ from mcbench.errors import EstimationError, InputError
 from mcbench.methods import weighting
 from mcbench.methods.adaptive.pooling import Pooling, check_pooling, fixed_weights, pool_stages
 from mcbench.methods.arrays import Floats, as_size, as_vector, check_finite, check_log_density
-from mcbench.methods.designs.integrand import Function, Integrand
+from mcbench.methods.designs.integrand import Function, Integrand, warn_of_zeros
 from mcbench.methods.estimate import Estimate
 from mcbench.methods.proposals import as_proposal
 
@@ -67,8 +67,9 @@ def adaptive_importance(
     history = run_stages(start, weigher(integrand, nominal, rng), update, stage_sizes(evaluations, stages))
     if self_normalised:
         return pooled_ratio(history, pooling)
-    integrand.warn_if_always_zero()
     estimates = [stage_estimate(stage) for stage in history]
+    if not any(estimate.diagnostics["integrand_ess"] for estimate in estimates):
+        warn_of_zeros("f × the nominal density", integrand.evaluations)
     pooled = pool_stages(estimates, pooling=pooling, sizes=[len(stage.points) for stage in history])
     last_ess = estimates[-1].diagnostics["integrand_ess"]
     return with_history(pooled, estimates, history[-1].proposal, integrand_ess=last_ess)

@@ -49,12 +49,16 @@ class Integrand:
     def warn_if_always_zero(self) -> None:
         """For adaptive methods, which learn nothing from zeros."""
         if not self._seen_nonzero:
-            warnings.warn(
-                f"the integrand was zero at all {self.evaluations} draws, so nothing was adapted and the "
-                "standard error of 0 means little; use more evaluations or a smaller domain",
-                MonteCarloWarning,
-                stacklevel=3,
-            )
+            warn_of_zeros("the integrand", self.evaluations)
+
+
+def warn_of_zeros(what: str, draws: int) -> None:
+    warnings.warn(
+        f"{what} was zero at all {draws} draws, so nothing was adapted and the standard error of 0 means "
+        "little; use more evaluations, or start nearer to where it is not",
+        MonteCarloWarning,
+        stacklevel=3,
+    )
 
 
 def magnitude(values: Floats) -> float:

@@ -48,9 +48,11 @@ def vegas(
       Its original pooling is `"inverse-variance"`, which is biased and so is not the default.
     - `variant="sobol"` sends scrambled Sobol points through the map: a warm-up of 0.3 with alpha 3, and one
       stage of 8 to 15 scrambles, whose spread gives the standard error. Evaluations that do not fill a
-      scramble go to the warm-up. Its updates are guarded: while the squares of f/q have an effective sample
-      size under a tenth, a lower power replaces them; noisy masses are smoothed more; and 2% of the mass is
-      spread evenly.
+      scramble go to the warm-up.
+
+    The Sobol variant also guards its updates. While the squares of f/q have an effective sample size under a
+    tenth, a lower power replaces them. Noisy masses are smoothed more, and in many dimensions shrunk to flat.
+    2% of the mass is spread evenly, and bins widen by steps away from a peak or a jump.
 
     By default `bins` is a power of two from 4 to 256 that grows with the draws per update.
 
@@ -139,7 +141,7 @@ def run_vegas(
         return _Stage(grid, tally, replace(replicated_mean(replicates[:, None]), evaluations=size))
 
     def update(history: Sequence[_Stage]) -> ProductMap:
-        return history[-1].grid.refined(history[-1].tally.masses())
+        return history[-1].grid.refined(history[-1].tally)
 
     history = run_stages(start, draw, update, sizes)
     estimates = [stage.estimate for stage in history]
@@ -159,7 +161,7 @@ def trained(
     for size in rounds:
         tally = Tally(grid.edges, settings.alpha, guarded=settings.sobol)
         weighted_terms(integrand, grid, stream, size, tally)
-        grid = grid.refined(tally.masses())
+        grid = grid.refined(tally)
     return grid
 
 

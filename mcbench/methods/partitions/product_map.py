@@ -11,6 +11,9 @@ from mcbench.methods.designs.integrand import BLOCK, Integrand
 from mcbench.methods.partitions import kernels
 from mcbench.methods.partitions.tally import Tally
 
+_STEEPEST = 4  # the ratio of neighbouring widths beyond which a guarded map is graded
+_FRACTIONS = np.concatenate([[0], 0.25 ** np.arange(9, 0, -1), [0.5], 1 - 0.25 ** np.arange(1, 10), [1]])
+
 
 @dataclass(frozen=True)
 class ProductMap:
@@ -36,17 +39,40 @@ class ProductMap:
             logs[(column < edges[0]) | (column > edges[-1])] = -np.inf
         return logs
 
-    def refined(self, masses: Floats | None) -> "ProductMap":
-        """The map whose edges are the quantiles of these (dim, bins) masses on the present bins."""
+    def refined(self, tally: Tally) -> "ProductMap":
+        """The map whose edges are the quantiles of the masses that a tally asks for."""
+        masses = tally.masses()
         if masses is None:
             return self
-        cumulative = np.zeros_like(self.edges)
-        np.cumsum(masses, axis=1, out=cumulative[:, 1:])
-        quantiles = np.linspace(0, 1, self.edges.shape[1])[1:-1]
-        edges = self.edges.copy()
-        for axis, old in enumerate(self.edges):
-            edges[axis, 1:-1] = np.interp(quantiles * cumulative[axis, -1], cumulative[axis], old)
-        return ProductMap(edges)
+        rows = [_quantiles(edges, row, len(row)) for edges, row in zip(self.edges, masses, strict=True)]
+        return ProductMap(np.array([_graded(edges) for edges in rows] if tally.guarded else rows))
+
+
+def _quantiles(edges: Floats, masses: Floats, bins: int) -> Floats:
+    cumulative = np.concatenate([[0.0], np.cumsum(masses)])
+    inner = np.interp(np.arange(1, bins) * (cumulative[-1] / bins), cumulative, edges)
+    return np.concatenate([edges[:1], inner, edges[-1:]])
+
+
+def _graded(edges: Floats) -> Floats:
+    """Spend some bins on widening by steps, wherever a narrow bin adjoins a far wider one.
+
+    Otherwise a jump in f ends up just inside a wide bin. That sliver is almost never drawn, so it is missing
+    from the estimate and from its standard error. Here a bin's width is limited to twice that of the nearest
+    narrow one, plus a multiple of the distance from it.
+    """
+    widths = np.diff(edges)
+    if not (widths.min() > 0 and np.abs(np.diff(np.log(widths))).max() > np.log(_STEEPEST)):
+        return edges
+    growth, padded = max(1, 64 / len(widths)), np.concatenate([[np.inf], widths, [np.inf]])
+    pieces, offsets = np.outer(widths, np.diff(_FRACTIONS)), np.outer(widths, _FRACTIONS[:-1])
+    middles = offsets + pieces / 2
+    from_left = 2 * padded[:-2, None] + growth * middles
+    from_right = 2 * padded[2:, None] + growth * (widths[:, None] - middles)
+    allowed = np.minimum(np.minimum(from_left, from_right), widths[:, None])
+    return _quantiles(
+        np.append(edges[:-1, None] + offsets, edges[-1]), (pieces / allowed).ravel(), len(widths)
+    )
 
 
 def unit_cube(dim: int) -> Floats:

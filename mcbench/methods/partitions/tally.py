@@ -10,6 +10,7 @@ from mcbench.methods.partitions import kernels
 
 _LEAST_ESS_SHARE = 0.1
 _NOISE = 0.1  # the relative variance of f/q that noise in the masses may add, over all axes
+_TOLERATED = 15  # later rounds mend noise of up to this many times as much
 _DEFENSIVE = 0.02
 _WIDEST = 1 / 16  # the largest standard deviation of the smoothing kernel, as a share of the bins
 
@@ -28,14 +29,14 @@ class Tally:
         self._sums = np.zeros_like(self._widths)
         self._counts = np.zeros_like(self._widths)
         self._alpha = alpha
-        self._guarded = guarded
+        self.guarded = guarded
         self._unit = 0.0
         self._power = 2.0
         self._sum_of_squares = 0.0
 
     def add(self, uniforms: Floats, terms: Floats) -> None:
         if terms.any():
-            if self._guarded and not self._unit:
+            if self.guarded and not self._unit:
                 with np.errstate(divide="ignore"):
                     self._power *= tempered(2 * np.log(np.abs(terms)), _LEAST_ESS_SHARE * len(terms))[1]
             if (unit := magnitude(terms)) > self._unit:
@@ -51,17 +52,14 @@ class Tally:
         """In proportion along each axis, or None if there is nothing to learn."""
         if not self._unit or self._alpha == 0:
             return None
-        (dim, bins), total, draws = self._sums.shape, self._sums[0].sum(), self._counts[0].sum()
+        bins, total, draws = self._sums.shape[1], self._sums[0].sum(), self._counts[0].sum()
         # A bin with no draws is taken to be average, not empty.
         means = np.divide(
-            self._sums, self._counts, out=np.full((dim, bins), total / draws), where=self._counts > 0
+            self._sums, self._counts, out=np.full_like(self._sums, total / draws), where=self._counts > 0
         )
-        if not self._guarded:
+        if not self.guarded:
             return flattened(_with_neighbours(np.sqrt(means)), self._alpha)
-        relative_variance = bins * max(self._sum_of_squares / total**2 - 1 / draws, 0)
-        width = min(dim * relative_variance / (_NOISE * 2 * np.sqrt(np.pi)), bins * _WIDEST)
-        if width > 0.5:
-            means = ndimage.gaussian_filter1d(means, width, axis=1)
+        means = _denoised(means, bins * max(self._sum_of_squares / total**2 - 1 / draws, 0))
         wanted = _with_neighbours(means ** (1 / max(self._power, 1)))
         # A lowered power is already a short step, which flattening would shorten again.
         masses = flattened(wanted, self._alpha) if self._power > 1 else wanted
@@ -74,6 +72,25 @@ def flattened(wanted: Floats, alpha: float) -> Floats:
     with np.errstate(divide="ignore"):
         raised = (1 - shares) / -np.log(shares)
     return (raised / raised.max(axis=1, keepdims=True)) ** alpha
+
+
+def _denoised(means: Floats, noise: float) -> Floats:
+    """Smooth each axis's means, whose relative variance is `noise`, until all axes together add `_NOISE`.
+
+    In many dimensions no kernel is wide enough. Axes that show no more than noise are then shrunk to flat.
+    """
+    dim, bins = means.shape
+    needed = dim * noise / (_NOISE * 2 * np.sqrt(np.pi))
+    width = min(needed, bins * _WIDEST)
+    if width > 0.5:
+        means = ndimage.gaussian_filter1d(means, width, axis=1)
+    if needed > _TOLERATED * max(width, 0.5):
+        level = means.mean(axis=1, keepdims=True)
+        shown = np.mean((means / level - 1) ** 2, axis=1, keepdims=True)
+        by_chance = (1 + np.log(dim) / 2) * noise / max(2 * np.sqrt(np.pi) * width, 1)
+        kept = np.maximum(1 - by_chance / np.maximum(shown, by_chance), _TOLERATED * width / needed)
+        means = level + kept * (means - level)
+    return means
 
 
 def _with_neighbours(rows: Floats) -> Floats:

@@ -17,11 +17,11 @@ import warnings
 from collections.abc import Sequence
 
 import numpy as np
-from mcbench.scenarios import _garch_paths as paths
-from mcbench.scenarios._garch_model import Floats, Posterior
 from numpy.typing import NDArray
 
 import mcbench as mc
+from mcbench.scenarios import _garch_paths as paths
+from mcbench.scenarios._garch_model import Floats, Posterior
 
 # Only the heavy-tailed pair, which keeps the variance finite, needs the paper's bound.
 LOWER = (1e-6, 1e-6, 1e-3, 1e-3, 1e-6, 1e-6, 1e-6, 1e-6)

@@ -5,11 +5,11 @@ import warnings
 from collections.abc import Sequence
 
 import numpy as np
-from mcbench.scenarios._garch_model import LOG_LEVEL_LIMIT, Floats, Posterior
 from scipy import optimize, special
 from scipy.stats import qmc
 
 import mcbench as mc
+from mcbench.scenarios._garch_model import LOG_LEVEL_LIMIT, Floats, Posterior
 
 _NODES = (96, 64, 40)
 _NEGLIGIBLE = 25.0  # in log density, below the mode

@@ -6,9 +6,10 @@ Each month's density comes from its characteristic function, and the months are 
 import functools
 
 import numpy as np
+from scipy import special
+
 from mcbench.scenarios import _inventory as inventory
 from mcbench.scenarios._inventory import Floats, Model
-from scipy import special
 
 _PERIOD = 1 << 14  # wider than a month's distribution, so that none of it wraps round
 _HIGHEST_FREQUENCY = 0.09  # beyond it Y1's factor is below 1e-17

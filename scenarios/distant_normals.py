@@ -9,9 +9,9 @@ Asymptotic variances above about n are out of a sample's reach, and the simulate
 from collections.abc import Iterator
 
 import numpy as np
-from mcbench.scenarios._bridge_theory import Floats, log_normals, normal_masses, route_variance
 
 import mcbench as mc
+from mcbench.scenarios._bridge_theory import Floats, log_normals, normal_masses, route_variance
 
 TARGET, STONES = "log_Z1/Z0", 10
 

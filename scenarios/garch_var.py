@@ -21,6 +21,7 @@ import mcbench as mc
 
 if TYPE_CHECKING:
     import pandas as pd
+
     from mcbench.scenarios._garch_model import Floats, Posterior
     from mcbench.scenarios._garch_proposals import Proposals
 

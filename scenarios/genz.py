@@ -11,9 +11,9 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from mcbench.scenarios._genz import DIFFICULTY, Genz
 
 import mcbench as mc
+from mcbench.scenarios._genz import DIFFICULTY, Genz
 
 METHODS: dict[str, Callable[[], Callable[..., mc.Estimate]]] = {
     "plain": lambda: mc.methods.PlainMonteCarlo().integrate,

@@ -8,10 +8,10 @@ which are one method, so the scenario runs warps I to III. They use the beta's e
 import math
 
 import numpy as np
-from mcbench.scenarios._warp_study import ORDERS, Draws, Floats, WarpStudy
 from scipy import special
 
 import mcbench as mc
+from mcbench.scenarios._warp_study import ORDERS, Draws, Floats, WarpStudy
 
 
 def log_beta(x: Floats) -> Floats:

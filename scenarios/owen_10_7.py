@@ -8,9 +8,9 @@ all those after the threshold was reached. The diagnostic `climbing_stages` answ
 import math
 
 import numpy as np
-from mcbench.scenarios._normal_corner import GRID, ending_points, tilt
 
 import mcbench as mc
+from mcbench.scenarios._normal_corner import GRID, ending_points, tilt
 
 scenario = mc.Scenario(
     "owen-10-7",

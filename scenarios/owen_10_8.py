@@ -8,9 +8,9 @@ for someone who knows the causes, an equal mixture of a tilt towards each.
 import math
 
 import numpy as np
-from mcbench.scenarios._normal_corner import GRID, ending_points, tilt
 
 import mcbench as mc
+from mcbench.scenarios._normal_corner import GRID, ending_points, tilt
 
 
 def true_value(threshold: float) -> dict[str, float]:

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from mcbench.scenarios._poisson import Floats, log_poisson, support
 
 import mcbench as mc
+from mcbench.scenarios._poisson import Floats, log_poisson, support
 
 MEANS = np.array([1, 2, 3])
 CONTRASTS = {"log_c1/c2": (0, 1), "log_c1/c3": (0, 2), "log_c2/c3": (1, 2)}

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from mcbench.scenarios._poisson import Floats, log_poisson, support, variance_ratios
 
 import mcbench as mc
+from mcbench.scenarios._poisson import Floats, log_poisson, support, variance_ratios
 
 TARGET = "log_c1/c2"
 

@@ -13,6 +13,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+
+import mcbench as mc
 from mcbench.scenarios._product_densities import (
     Contaminated,
     Floats,
@@ -21,8 +23,6 @@ from mcbench.scenarios._product_densities import (
     least_variances,
     mean_square,
 )
-
-import mcbench as mc
 
 BOUND = 0.001
 THEORY_BATCHES = 8

@@ -8,10 +8,10 @@ import math
 from pathlib import Path
 
 import numpy as np
-from mcbench.scenarios._warp_study import ORDERS, Draws, Floats, WarpStudy
 from scipy import special
 
 import mcbench as mc
+from mcbench.scenarios._warp_study import ORDERS, Draws, Floats, WarpStudy
 
 
 def log_gamma(x: Floats) -> Floats:

@@ -3,11 +3,11 @@
 import tracemalloc
 
 import numpy as np
-from mcbench.scenarios import garch_var
 
 import mcbench as mc
 from benchmarks.peers.measure import Ratio, alternate
 from mcbench.methods.arrays import Floats
+from mcbench.scenarios import garch_var
 
 HORIZON = 5  # the dearest of the published three
 

@@ -11,10 +11,10 @@ from functools import partial
 
 import numpy as np
 import vegas
-from mcbench.scenarios._genz import DIFFICULTY, Genz
 
 import mcbench as mc
 from benchmarks.peers.measure import Ratio
+from mcbench.scenarios._genz import DIFFICULTY, Genz
 
 Integrator = Callable[[Genz, int, np.random.Generator], tuple[float, int]]
 

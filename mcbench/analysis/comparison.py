@@ -85,7 +85,7 @@ def _matching_cells(results: Results, other: Results) -> list[tuple[tuple[str, s
 
 
 def _by_varying_parameters(results: Results) -> dict[tuple[str, str], tuple[str, str]]:
-    keys = {}
+    keys: dict[tuple[str, str], tuple[str, str]] = {}
     for name, design in results.manifest.scenarios.items():
         cells = {key: cell_from_key(key) for key in design.cells}
         varying = [p for p in design.parameters if len({cell[p] for cell in cells.values()}) > 1]

@@ -47,7 +47,7 @@ def verdicts(results: Results) -> pd.DataFrame:
     """
     rows = []
     for scenario, design in results.manifest.scenarios.items():
-        judged = {}
+        judged: dict[int, dict[str, Any]] = {}
         by_cell = sorted(enumerate(design.published), key=lambda item: item[1].cell)
         for key, figures in itertools.groupby(by_cell, key=lambda item: item[1].cell):
             cell = results.cell(scenario, key)

@@ -21,10 +21,15 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command("list")(browse.list_scenarios)
-for command in (browse.show, browse.new, execute.run, browse.status, execute.replay):
-    app.command()(command)
-for command in (analyse.table, analyse.compare, execute.reproduce, analyse.report):
-    app.command()(command)
+app.command()(browse.show)
+app.command()(browse.new)
+app.command()(execute.run)
+app.command()(browse.status)
+app.command()(execute.replay)
+app.command()(analyse.table)
+app.command()(analyse.compare)
+app.command()(execute.reproduce)
+app.command()(analyse.report)
 
 
 def _show_version(asked: bool) -> None:

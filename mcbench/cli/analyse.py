@@ -54,7 +54,9 @@ def compare(
     from mcbench.workflow.printing import comparison_output
 
     print(
-        comparison_output(_results(source, context), other and _results(other, context), baseline, view, form)
+        comparison_output(
+            _results(source, context), _results(other, context) if other else None, baseline, view, form
+        )
     )
 
 

@@ -6,7 +6,7 @@ import uuid
 import weakref
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future
-from typing import Any
+from typing import Any, Literal
 
 from distributed import Client, KilledWorker
 
@@ -51,7 +51,7 @@ def dask_executor(
 
 
 def _on_workers(
-    client: Client, function: Any, *args: Any, on_error: str, seconds: float = 60
+    client: Client, function: Any, *args: Any, on_error: Literal["return", "ignore"], seconds: float = 60
 ) -> dict[str, Any]:
     try:
         return client.sync(lambda: client.run(function, *args, on_error=on_error), callback_timeout=seconds)

@@ -22,7 +22,7 @@ from mcbench.study.calls import describe
 
 _CONNECT_SECONDS = 5
 _LOOPBACK = "127.0.0.1:0"  # a free port; without an address Dask takes 8787 on every interface
-_PRIVATE = {
+_PRIVATE: dict[str, Any] = {
     # These pages have no login.
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],

@@ -145,7 +145,7 @@ def _draw_series(axes: Axes, panel: Panel, names: list[str]) -> None:
         axes.set(xscale="log" if panel.log_x else "linear", yscale="log" if panel.log_y else "linear")
     if handles:
         below = {"loc": "upper center", "bbox_to_anchor": (0.45, -0.24), "ncols": 2, "frameon": False}
-        axes.legend(handles, labels, fontsize=7.5, **(below if len(handles) > 4 else {"framealpha": 0.7}))  # type: ignore[call-overload]
+        axes.legend(handles, labels, fontsize=7.5, **(below if len(handles) > 4 else {"framealpha": 0.7}))
 
 
 def _text(text: str, width: int = 44) -> str:

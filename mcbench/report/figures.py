@@ -12,6 +12,7 @@ from mcbench.analysis.replicates import Replicates
 from mcbench.analysis.results import Results
 from mcbench.analysis.verdicts import VERDICTS
 from mcbench.report.labels import CellLabels
+from mcbench.report.summary_sheets import header_of
 from mcbench.study.declarations import Panel, Series
 
 MOST_PANELS = 12
@@ -19,7 +20,7 @@ _MOST_POINTS = 250
 
 
 class Rows(NamedTuple):
-    """A panel with a row for each name: a point, and intervals around it from the thinnest to the thickest."""
+    """A panel with a row for each name: a point, and intervals around it from thinnest to thickest."""
 
     title: str
     x_label: str
@@ -117,7 +118,7 @@ def _rmse(case: _Case) -> Rows | None:
     intervals = [
         [(value / factor, value * factor)] for value, factor in zip(rows["value"], factors, strict=True)
     ]
-    label = "RMSE" if case.spread == "rmse" else "empirical SE"
+    label = header_of(case.spread)
     return (
         Rows(case.title, label, list(rows.index), list(rows["value"]), intervals, log_x=True)
         if len(rows)
@@ -134,7 +135,7 @@ def _cost(case: _Case) -> Panel | None:
     ends = np.array([both["x"].min() / 1.5, both["x"].max() * 1.5])
     frontier = Series("", ends, (both["y"] * np.sqrt(both["x"])).min() / np.sqrt(ends), "dashed")
     points = [Series(name, [x], [y], "points") for name, x, y in both.itertuples()]
-    label = "RMSE" if case.spread == "rmse" else "empirical SE"
+    label = header_of(case.spread)
     return Panel(case.title, "seconds per replication", label, [*points, frontier], log_x=True, log_y=True)
 
 
@@ -176,7 +177,8 @@ def _published(verdicts: pd.DataFrame) -> list[Panel]:
 def _from_estimates(
     results: Results, scenario: str, titles: dict[tuple[str, str], str]
 ) -> tuple[list[Rows], list[Zip]]:
-    distributions, zips = [], []
+    distributions: list[Rows] = []
+    zips: list[Zip] = []
     for (key, target), title in titles.items():
         cell = results.cell(scenario, key)
         truth = cell.record.truth.get(target)

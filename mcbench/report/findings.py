@@ -11,6 +11,7 @@ import pandas as pd
 from mcbench.analysis.results import Results
 from mcbench.analysis.tails import HEAVY
 from mcbench.report import digits
+from mcbench.report.summary_sheets import header_of
 from mcbench.report.verdict_sheets import tally
 from mcbench.study.cells import cell_text, parse_value, value_text
 
@@ -20,7 +21,7 @@ _MOST_TROUBLES = 60
 class Trouble(NamedTuple):
     where: str
     kind: str
-    count: int
+    times: int
     message: str
     command: str | None
 
@@ -50,7 +51,7 @@ def answers(summary: pd.DataFrame, ratios: pd.DataFrame, verdicts: pd.DataFrame)
             summary["measure"] == ("rmse" if (summary["measure"] == "rmse").any() else "empirical_se")
         ]
         for (estimator, measure), rows in spreads.groupby(["estimator", "measure"], sort=False):
-            yield f"{estimator} has {'an RMSE' if measure == 'rmse' else 'an empirical SE'} of {_span(rows['value'])}."
+            yield f"{estimator} has an {header_of(measure)} of {_span(rows['value'])}."
     if len(verdicts):
         yield f"Verdicts on the published figures: {tally(verdicts)}."
     heavy = summary.loc[
@@ -87,7 +88,7 @@ def troubles(results: Results, summary: pd.DataFrame, folder: str | None) -> lis
                 )
             if group.failed and not group.messages:
                 found.append(Trouble(where, "failed", group.failed, "the estimate is missing", None))
-    return sorted(found, key=lambda trouble: (trouble.kind, -trouble.count))[:_MOST_TROUBLES]
+    return sorted(found, key=lambda trouble: (trouble.kind, -trouble.times))[:_MOST_TROUBLES]
 
 
 def _as_typed(value: object) -> str:

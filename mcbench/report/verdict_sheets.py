@@ -40,7 +40,7 @@ def verdict_sheets(verdicts: pd.DataFrame, manifest: Manifest) -> list[Sheet]:
                 row.printed,
                 digits.with_error(row.value, row.mcse),
                 digits.with_error(row.simulated, row.simulated_mcse),
-                f"{row.distance:+.1f}" if abs(row.distance) < 1000 else "",
+                _distance(row.distance),
                 row.verdict
                 + (
                     f" ({explanations.index(row.explanation) + 1})" if row.explanation in explanations else ""
@@ -70,3 +70,7 @@ def verdict_sheets(verdicts: pd.DataFrame, manifest: Manifest) -> list[Sheet]:
         sheets.append(sheet.without_empty_columns())
     total = f"{len(verdicts)} verdicts on {verdicts['id'].nunique()} published figures: {tally(verdicts)}"
     return [*sheets, Sheet(total, [], [], notes=[digits.LEGEND, *_RULE])]
+
+
+def _distance(distance: float) -> str:
+    return "0" if distance == 0 else f"{distance:+.1f}" if abs(distance) < 1000 else digits.plain(distance, 2)

@@ -91,7 +91,7 @@ class Preparer:
         return PreparedCell(cell, job, truth, self._sample_size(cell))
 
     def theory(self, cell: Cell) -> list[Theory]:
-        values = []
+        values: list[Theory] = []
         for function in self.definition.theories:
             given = self._evaluate(function, cell, "the theory") or []
             values += [given] if isinstance(given, Theory) else given

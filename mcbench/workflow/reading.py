@@ -4,7 +4,7 @@ import dataclasses
 import math
 import os
 from pathlib import Path
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import pandas as pd
 import pyarrow as pa
@@ -19,7 +19,7 @@ from mcbench.report.summary_sheets import summary_sheets
 from mcbench.store.reader import StoredStudy
 from mcbench.store.schema import SCHEMA
 
-Source = pd.DataFrame | str | os.PathLike[str]
+Source: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 VIEWS = ("ratios", "rates", "ranks")
 
 

@@ -67,7 +67,7 @@ def read_study_file(path: Path) -> StudyFile:
         ]
         if not requests:
             raise InputError('it names no scenario; add [[scenario]] and under it name = "normal-t"')
-        options = {name: study.get(name) for name in ("seed", "precision", "timeout")}
+        options: dict[str, Any] = {name: study.get(name) for name in ("seed", "precision", "timeout")}
         settings = Settings(cluster=_cluster(study.get("cluster", {}), home), **options)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -62,6 +62,19 @@ def test_dependent_controls_change_nothing(estimator):
     assert (padded.value, padded.std_error, padded.dof) == pytest.approx((plain.value, plain.std_error, 297))
 
 
+def test_pooling_matches_numpy_to_rounding_over_the_whole_range():
+    log_q = np.random.default_rng(0).uniform(-700, 0, size=(3, 3000)) * [[1], [1], [0.01]]
+    log_q[0, :5], shares = -np.inf, np.array([0.2, 0.8, 0.0])
+    pooled, mixture = methods.pool(log_q, shares), shares @ np.exp(log_q)
+    assert pooled.log_density == pytest.approx(np.log(mixture), rel=1e-14)
+    assert pooled.controls == pytest.approx((np.exp(log_q[1:]) - np.exp(log_q[0])) / mixture, rel=1e-11)
+    x = np.linspace(-700, 700, 5000)
+    exponentials = methods.pool([x - np.inf, 0 * x, x], [0, 1, 0]).controls[1]
+    assert np.abs(exponentials / np.exp(x) - 1).max() < 5e-16
+    with pytest.raises(mc.InputError, match="draw 1 has zero density"):
+        methods.pool([[0, -np.inf], [0, 0]], [1, 0])
+
+
 def test_proposals_equal_but_for_rounding_give_no_control():
     sample = methods.Mixture([stats.expon(), stats.gamma(1 + 1e-15)]).draw(99, rng=np.random.default_rng(0))
     assert not sample.controls.any()

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import special, stats
+
+import mcbench as mc
 from mcbench.scenarios import _garch_paths as paths
 from mcbench.scenarios import garch_var
 from mcbench.scenarios._garch_model import Posterior
 from mcbench.scenarios._garch_proposals import Proposals, pilot
 from mcbench.scenarios._garch_reference import fit_centre, posterior_nodes, true_value_at_risk
-from scipy import special, stats
-
-import mcbench as mc
 
 LEVELS = [0.05, 0.01]
 

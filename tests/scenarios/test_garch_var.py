@@ -1,9 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from mcbench.scenarios import garch_var
 
 import mcbench as mc
+from mcbench.scenarios import garch_var
 
 # Computed independently: Gauss–Legendre over the parameters, then Gauss–Hermite or Sobol' over the days.
 REFERENCE = {

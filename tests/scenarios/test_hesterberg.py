@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from mcbench.scenarios import hesterberg
 
 import mcbench as mc
+from mcbench.scenarios import hesterberg
 
 # Computed independently, and confirmed by 1e8 plain draws.
 REFERENCE = {"printed": {"P": 2.414764e-3, "mu": 27.03095}, "fitted": {"P": 3.368495e-3, "mu": 40.96371}}

@@ -5,6 +5,9 @@ import math
 
 import numpy as np
 import pytest
+from scipy import integrate, stats
+
+import mcbench as mc
 from mcbench.scenarios import (
     conjugate_evidence,
     distant_normals,
@@ -12,9 +15,6 @@ from mcbench.scenarios import (
     poisson_parametric,
     poisson_permutation,
 )
-from scipy import integrate, stats
-
-import mcbench as mc
 
 REPLICATIONS = 150
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from mcbench.scenarios import antithetics, owen_10_3, owen_10_4, owen_10_8, shielding, two_bumps
-from mcbench.scenarios._genz import DIFFICULTY, Genz
 from scipy import integrate
 
 import mcbench as mc
+from mcbench.scenarios import antithetics, owen_10_3, owen_10_4, owen_10_8, shielding, two_bumps
+from mcbench.scenarios._genz import DIFFICULTY, Genz
 
 
 def table(name, replications, estimators=None, **grid):

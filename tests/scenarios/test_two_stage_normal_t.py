@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from mcbench.scenarios import two_stage_normal_t as example
-from mcbench.scenarios._product_densities import Contaminated, Normal, StudentT
 from scipy import stats
 
 import mcbench as mc
+from mcbench.scenarios import two_stage_normal_t as example
+from mcbench.scenarios._product_densities import Contaminated, Normal, StudentT
 
 
 @pytest.mark.parametrize(

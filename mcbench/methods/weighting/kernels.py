@@ -5,9 +5,11 @@ loops have neither. They share a file because Numba's cache does not see changes
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numba import njit, types
+from numba.extending import intrinsic
 
 from mcbench.methods.arrays import Floats, Ints
 
@@ -19,6 +21,30 @@ _SUMS = {"reassoc", "contract"}  # lets sums vectorise, and keeps NaN and inf me
 _BLOCK = 256
 _RANK_TOLERANCE = 1e-12
 _NEWTON_STEPS = 200
+_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
+_ROUNDER = 1.5 * 2.0**52 + 1023  # adding it leaves round(x) + 1023, a biased exponent, in the low bits
+_LOG_2_HIGH, _LOG_2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # multiples of the first are exact
+
+
+@intrinsic
+def _low_bits_as_exponent(_context: Any, _value: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        bits = builder.bitcast(arguments[0], context.get_value_type(types.int64))
+        return builder.bitcast(builder.shl(bits, context.get_constant(types.int64, 52)), arguments[0].type)
+
+    return types.float64(types.float64), generate
+
+
+@njit((types.float64,), cache=True, fastmath={"contract"}, error_model="numpy")
+def _exp(x: float) -> float:
+    """exp(x) to rounding, or 0 below 3e-308. Unlike the library's, it vectorises."""
+    rounded = x * (1 / math.log(2)) + _ROUNDER
+    power = rounded - _ROUNDER
+    rest, series = x - power * _LOG_2_HIGH - power * _LOG_2_LOW, 0.0
+    for coefficient in _EXP_SERIES:
+        series = series * rest + coefficient
+    value = series * _low_bits_as_exponent(rounded)
+    return 0.0 if x < -708.0 else np.inf if x > 709.0 else value
 
 
 @njit((_VECTOR, _VECTOR), cache=True, fastmath=_SUMS, error_model="numpy")
@@ -52,7 +78,7 @@ def weigh(log_weights: Floats, values: Floats) -> tuple[Floats, Floats, float, f
         scale = -np.inf if valid else np.nan
         return weights, weights, scale, scale + 0.0 * total(values), 0.0, 0.0, np.nan
     for i in range(weights.size):
-        weights[i] = math.exp(log_weights[i] - top)
+        weights[i] = _exp(log_weights[i] - top)
     running = total(weights)
     ess = running * running / dot(weights, weights)
     if values.size == 0:
@@ -81,6 +107,35 @@ def weigh(log_weights: Floats, values: Floats) -> tuple[Floats, Floats, float, f
         mass += abs(terms[i])
     log_scale = (active_top if rescale else top) + math.log(largest)
     return weights, terms, top, log_scale, ess, mass * mass / dot(terms, terms), 1.0 / mass
+
+
+@njit((_TABLE, _VECTOR), cache=True, fastmath={"contract"}, error_model="numpy")
+def mix(log_q: Floats, shares: Floats) -> tuple[Floats, Floats]:
+    """The log of q = Σ shares × densities, and (qₖ − q₁) / q for k ≥ 2."""
+    count, draws = log_q.shape
+    log_density, controls = np.empty(draws), np.empty((count - 1, draws))
+    first, density = np.empty(_BLOCK), np.empty(_BLOCK)
+    for start in range(0, draws, _BLOCK):
+        top = log_density[start : start + _BLOCK]
+        top[:], density[:] = -np.inf, 0.0
+        for k in np.flatnonzero(shares):
+            row = log_q[k, start : start + _BLOCK]
+            for i in range(top.size):
+                top[i] = row[i] if row[i] > top[i] else top[i]
+        for k in range(count):
+            row, share = log_q[k, start : start + _BLOCK], shares[k]
+            scaled = controls[k - 1, start : start + _BLOCK] if k else first[: top.size]
+            for i in range(top.size):
+                scaled[i] = _exp(row[i] - top[i])
+            for i in range(top.size if share else 0):
+                density[i] += share * scaled[i]
+        for k in range(count - 1):
+            scaled = controls[k, start : start + _BLOCK]
+            for i in range(top.size):
+                scaled[i] = (scaled[i] - first[i]) / density[i]
+        for i in range(top.size):
+            top[i] += math.log(density[i])
+    return log_density, controls
 
 
 @njit((_TABLE, _VECTOR), cache=True, error_model="numpy")

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from mcbench.errors import InputError
 from mcbench.methods.arrays import Floats, Ints, as_size, as_table, check_log_density
 from mcbench.methods.proposals import as_proposal
+from mcbench.methods.weighting import kernels
 from mcbench.methods.weighting.terms import without_rounding_noise
 
 
@@ -52,17 +53,11 @@ def pool(log_q: ArrayLike, counts: ArrayLike) -> Pooled:
     if len(shares) != len(table):
         raise InputError(f"log_q has {len(table)} rows, but there are {len(shares)} counts")
     check_log_density(table, "log_q")
-    top = (table if shares.all() else table[shares > 0]).max(axis=0)
-    if top.min() == -np.inf:
-        raise InputError(f"draw {top.argmin()} has zero density under every proposal that was sampled")
-    scaled = table - top
-    np.exp(scaled, out=scaled)
-    density = np.einsum("k,kn->n", shares, scaled)
-    controls = scaled[1:]
-    controls -= scaled[0]
-    controls /= density
-    top += np.log(density, out=density)
-    return Pooled(top, without_rounding_noise(controls))
+    log_density, controls = kernels.mix(table, shares)
+    if not log_density.min() > -np.inf:
+        draw = np.argmin(log_density > -np.inf)
+        raise InputError(f"draw {draw} has zero density under every proposal that was sampled")
+    return Pooled(log_density, without_rounding_noise(controls))
 
 
 class Mixture:

@@ -1,0 +1,104 @@
+import os
+
+import numpy as np
+import pytest
+from support import assert_same_rows, normal_mean, run, stored
+
+import mcbench as mc
+
+
+def with_variant(factor, **options):
+    scenario = normal_mean(**options)
+    scenario.estimator(lambda x: factor * np.median(x), name="variant")
+    return scenario
+
+
+def test_extension_computes_only_what_is_missing(tmp_path):
+    run(normal_mean(grid={"n": [4]}), replications=10, out=tmp_path)
+    first = stored(tmp_path)
+    run(normal_mean(), replications=25, out=tmp_path)
+    second = stored(tmp_path)
+    run(with_variant(1), out=tmp_path)
+    assert_same_rows(tmp_path, run(with_variant(1)))
+    for earlier in (first, second):  # a recomputed row would have another time
+        assert len(
+            earlier.merge(stored(tmp_path), on=["cell", "replication", "estimator", "seconds"])
+        ) == len(earlier)
+
+
+def test_a_finished_study_runs_nothing_whatever_the_order_of_estimators(tmp_path, monkeypatch):
+    def build(names):
+        scenario = mc.Scenario("order", replications=5)
+        for name in names:
+            scenario.estimator(lambda rng: rng.random(), name=name)
+        return scenario
+
+    before = run(build("ab"), out=tmp_path, seed=3)
+    monkeypatch.setattr("mcbench.workflow.session.open_executor", None)
+    assert run(build("ba"), out=tmp_path).equals(before)
+
+
+def test_changed_code_is_refused_by_name_and_redone_alone(tmp_path):
+    before = run(with_variant(1), out=tmp_path)
+    with pytest.raises(
+        mc.InputError, match=r"(?s)'variant' at n=4, replication 0.*--redo variant"
+    ) as refusal:
+        run(with_variant(2), out=tmp_path, grid={"n": [64]})
+    assert "average" not in str(refusal.value)
+    assert mc.read(tmp_path).equals(before)
+    after = run(with_variant(2), out=tmp_path, grid={"n": [4]}, replications=5, redo=["variant"])
+    assert_same_rows(after, run(with_variant(2)))
+    assert after.query("estimator == 'average'").equals(before.query("estimator == 'average'"))
+
+
+def test_changed_code_with_the_same_results_is_accepted(tmp_path):
+    run(with_variant(1), out=tmp_path, replications=5)
+    assert_same_rows(run(with_variant(1.0), out=tmp_path), run(with_variant(1)))
+
+
+def test_a_difference_can_be_allowed(tmp_path, capsys):
+    run(with_variant(1), out=tmp_path, replications=5)
+    assert len(run(with_variant(1 + 1e-15), out=tmp_path, allow_differences=True)) == 180
+    assert "although 'variant' differs" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("scenario", "options", "message"),
+    [
+        (normal_mean(), {"seed": 1}, "seed 0, not 1"),
+        (normal_mean(grid={"n": [4], "m": [1]}), {}, r"parameters \[n\], and now they are \[n, m\]"),
+        (normal_mean(truth={"mu": 1}), {}, "truth of 'mu' at n=4 was 0.0"),
+    ],
+)
+def test_two_designs_are_never_mixed(tmp_path, scenario, options, message):
+    before = run(normal_mean(), out=tmp_path)
+    with pytest.raises(mc.InputError, match=message):
+        run(scenario, out=tmp_path, **options)
+    assert mc.read(tmp_path).equals(before)
+
+
+def test_failures_stay_until_they_are_retried(tmp_path, monkeypatch):
+    scenario = normal_mean()
+    scenario.estimator(lambda x: x[0] if x[0] > 0 else x[0] * int(os.getenv("MENDED")), name="flaky")
+    failures = (run(scenario, out=tmp_path)["status"] == "failed").sum()
+    monkeypatch.setenv("MENDED", "1")
+    assert (run(scenario, out=tmp_path)["status"] == "failed").sum() == failures > 0
+    assert_same_rows(run(scenario, out=tmp_path, retry_failed=True), run(scenario))
+
+
+def test_mended_code_runs_its_failures_again(tmp_path):
+    run(with_variant(None), out=tmp_path)
+    assert_same_rows(run(with_variant(1), out=tmp_path), run(with_variant(1)))
+
+
+def test_precision_is_reached_at_counts_that_no_interruption_changes(tmp_path, capsys):
+    scenario = mc.Scenario("tails", grid={"df": [100, 6, 1]}, truth=0)
+    scenario.estimator(lambda rng, df: rng.standard_t(df), name="draw")
+    straight = run(scenario, precision=0.02, replications=20_000)
+    assert "df=1 hit the cap of 20,000" in capsys.readouterr().err
+    run(scenario, replications=777, out=tmp_path)
+    assert_same_rows(run(scenario, precision=0.02, replications=20_000, out=tmp_path), straight)
+    rmse = mc.summarize(straight).query("measure == 'rmse'").set_index("df")
+    assert (rmse["mcse"] / rmse["value"])[[100, 6]].max() <= 0.02
+    assert 1250 / 1.5 < rmse.at[100, "replications"] < 1250 * 2  # normal errors need 1 / (2 × 0.02²)
+    assert rmse.at[1, "replications"] == 20_000

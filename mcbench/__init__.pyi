@@ -17,5 +17,6 @@ from .workflow.reading import read as read
 from .workflow.reading import summarize as summarize
 from .workflow.reporting import figures as figures
 from .workflow.running import run as run
+from .workflow.tracking import asv_suite as asv_suite
 
 __version__: str

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from mcbench.errors import InputError, unknown
+from mcbench import InputError
 
 Floats = NDArray[np.float64]
 
@@ -31,8 +31,6 @@ class Genz:
     @classmethod
     def member(cls, family: str, dim: int, *, number: int = 0, sharpness: float = 1.0) -> "Genz":
         """A fixed random member, whose steepness adds up to `sharpness` times the family's difficulty."""
-        if family not in DIFFICULTY:
-            raise unknown("family", family, DIFFICULTY)
         if not sharpness > 0:
             raise InputError(f"sharpness must be positive, not {sharpness}")
         rng = np.random.default_rng([list(DIFFICULTY).index(family), dim, number])

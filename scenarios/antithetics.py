@@ -11,7 +11,6 @@ import math
 import numpy as np
 
 import mcbench as mc
-from mcbench.errors import unknown
 
 INTEGRANDS = {
     "monotone": lambda x: np.exp(2 * x[:, 0] + x[:, 1] / 10),
@@ -41,8 +40,6 @@ def true_value(integrand: str) -> dict[str, float]:
         "periodic": float(np.i0(1)) ** 2,
         "saddle": 1 / 30,
     }
-    if integrand not in integrals:
-        raise unknown("integrand", integrand, integrals)
     return {"integral": integrals[integrand]}
 
 

@@ -13,7 +13,6 @@ import math
 import numpy as np
 
 import mcbench as mc
-from mcbench.errors import unknown
 
 DIM = 3
 DESIGNS = {
@@ -46,8 +45,6 @@ def control(x: np.ndarray) -> np.ndarray:
 
 
 def built(design: str) -> mc.methods.Design:
-    if design not in DESIGNS:
-        raise unknown("design", design, DESIGNS)
     return DESIGNS[design]()
 
 

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 import mcbench as mc
-from mcbench.errors import unknown
 
 TERMS, MEAN = 20, 0.1
 
@@ -24,8 +23,6 @@ def true_value(family: str, threshold: float) -> dict[str, float]:
         "poisson": special.pdtrc(below, TERMS * MEAN),
         "normal": special.ndtr((TERMS * MEAN - threshold) / np.sqrt(TERMS * MEAN)),
     }
-    if family not in tails:
-        raise unknown("family", family, tails)
     return {"p": float(tails[family])}
 
 

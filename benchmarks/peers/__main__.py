@@ -1,9 +1,45 @@
+"""Measure mcbench beside its peers. Each comparison also checks that both sides give the same answer."""
+
+import argparse
 import importlib
-import sys
+import importlib.metadata
 
-from threadpoolctl import threadpool_limits
+from benchmarks.peers.measure import Ratio
+from benchmarks.publish import machine, publish
+from mcbench.cluster.threads import one_thread
+from mcbench.report.digits import plain
+from mcbench.report.sheet import Sheet, as_text
 
-module = importlib.import_module(f"benchmarks.peers.{sys.argv[1]}")
-with threadpool_limits(1):
-    for ratio in module.compare("--quick" in sys.argv):
-        print(f"{ratio.peer / ratio.ours:.3g}x", ratio)
+COMPARISONS = ("plain_script", "dask_tasks", "mbar", "garch", "vegas_package")
+
+
+def _row(ratio: Ratio) -> list[str]:
+    gain = ratio.peer / ratio.ours
+    target = f"{ratio.target:g}×{', missed' * (gain < ratio.target)}" if ratio.target else ""
+    costs = f"{plain(ratio.peer)} / {plain(ratio.ours)} {ratio.unit}"
+    return [ratio.task, ratio.peer_name, costs, f"{plain(float(f'{gain:.3g}'))}×", target, ratio.note]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"any of {', '.join(COMPARISONS)}; by default all")
+    parser.add_argument("--quick", action="store_true", help="small sizes, to check that they run")
+    parser.add_argument("--write", action="store_true", help="put the table in docs/performance.md")
+    arguments = parser.parse_args()
+    if arguments.write and (arguments.quick or arguments.names):
+        parser.error("--write needs every comparison at full size")
+    rows = []
+    for name in arguments.names or COMPARISONS:
+        module = importlib.import_module(f"benchmarks.peers.{name}")
+        with one_thread():
+            rows += map(_row, module.compare(arguments.quick))
+    peers = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in ("dask", "pymbar", "vegas"))
+    headers = ["task", "peer", "peer / mcbench", "ratio", "target", "note"]
+    sheet = Sheet("", headers, rows, {3}, [f"Measured on {machine()}, {peers}."])
+    print(as_text(sheet))
+    if arguments.write:
+        publish("docs/performance.md", "peers", sheet)
+
+
+if __name__ == "__main__":
+    main()

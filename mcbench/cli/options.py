@@ -1,25 +1,18 @@
 """Options that several commands share."""
 
-import enum
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
-from mcbench.errors import InputError, unknown
+from mcbench.errors import unknown
 
-
-class Form(enum.StrEnum):
-    text = "text"
-    csv = "csv"
-    json = "json"
-    markdown = "markdown"
-    latex = "latex"
+FORMS = ("text", "csv", "json", "markdown", "latex")
 
 
 def _form(text: str) -> str:
-    if text.lower() not in list(Form):
-        raise unknown("format", text, Form)
+    if text.lower() not in FORMS:
+        raise BadParameter(str(unknown("format", text, FORMS)))
     return text.lower()
 
 
@@ -30,7 +23,7 @@ def _count(text: str) -> int:
             return int(float(text))
     except ValueError:
         pass
-    raise InputError(f"replications must be a whole number such as 1000 or 1e4, not {text!r}")
+    raise BadParameter(f"it must be a whole number such as 1000 or 1e4, not {text!r}")
 
 
 def comma_list(text: str | None) -> tuple[str, ...]:
@@ -38,7 +31,7 @@ def comma_list(text: str | None) -> tuple[str, ...]:
 
 
 Format = Annotated[
-    str, Option("--format", parser=_form, metavar="|".join(Form), help="The form of the output.")
+    str, Option("--format", parser=_form, metavar="|".join(FORMS), help="The form of the output.")
 ]
 Folder = Annotated[Path, Argument(metavar="DIR", help="A study's folder.")]
 Results = Annotated[

@@ -25,7 +25,11 @@ _LOST = "the scheduler was lost; what finished is stored, and running again resu
 
 @contextlib.contextmanager
 def dask_executor(
-    client: Client, timeout: float | None, allow_differences: bool, notify: Callable[[str], None]
+    client: Client,
+    tend: Callable[[], None] | None,
+    timeout: float | None,
+    allow_differences: bool,
+    notify: Callable[[str], None],
 ) -> Iterator[Executor]:
     terms = worker.Terms(uuid.uuid4().hex, timeout, None if allow_differences else versions())
     for address, theirs in _on_workers(client, versions, on_error="return").items():
@@ -38,7 +42,7 @@ def dask_executor(
             if not allow_differences:
                 raise
             notify(str(difference).partition(";")[0])
-    executor = _OnDask(client, terms)
+    executor = _OnDask(client, terms, tend)
     try:
         yield executor
     finally:
@@ -64,8 +68,8 @@ def _on_workers(
 class _OnDask:
     chunks_per_thread = 2  # one running and one queued, so that no worker waits for the client
 
-    def __init__(self, client: Client, terms: worker.Terms) -> None:
-        self._client, self._terms = client, terms
+    def __init__(self, client: Client, terms: worker.Terms, tend: Callable[[], None] | None) -> None:
+        self._client, self._terms, self._tend = client, terms, tend
         self._pool = client.get_executor(pure=False)
         self._packed: dict[tuple[str, str], Any] = {}
         self._capacity, self._answered = Capacity(0), time.monotonic()
@@ -75,6 +79,8 @@ class _OnDask:
         client = self._client
         if client.status != "running" or time.monotonic() - self._answered > _SILENCE_SECONDS:
             raise RunError(_LOST)
+        if self._tend:
+            self._tend()
         with contextlib.suppress(OSError):  # a busy scheduler gets another chance
             threads, running = (
                 sum(client.sync(ask, callback_timeout=5).values())

@@ -66,5 +66,7 @@ def open_executor(
             from mcbench.cluster.on_dask import dask_executor
             from mcbench.cluster.start import connect
 
-            client = options.client or stack.enter_context(connect(options, notify))
-            yield stack.enter_context(dask_executor(client, timeout, allow_differences, notify))
+            client, tend = (
+                (options.client, None) if options.client else stack.enter_context(connect(options, notify))
+            )
+            yield stack.enter_context(dask_executor(client, tend, timeout, allow_differences, notify))

@@ -1,6 +1,8 @@
 """Starting a Dask cluster, or joining one."""
 
+import asyncio
 import contextlib
+import functools
 import importlib.util
 import inspect
 import json
@@ -8,20 +10,21 @@ import logging
 import pkgutil
 import tempfile
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster, Security
-from distributed.deploy import Cluster, SpecCluster
+from distributed import Client, LocalCluster, Security, comm
+from distributed.deploy import Cluster
 
+from mcbench.cluster.batch import LOOPBACK, Jobs, is_batch
 from mcbench.cluster.options import ClusterOptions
 from mcbench.errors import InputError
 from mcbench.study.calls import describe
 
 _CONNECT_SECONDS = 5
-_LOOPBACK = "127.0.0.1:0"  # a free port; without an address Dask takes 8787 on every interface
 _PRIVATE: dict[str, Any] = {
     # These pages have no login.
     "distributed.scheduler.http.routes": [],
@@ -35,20 +38,27 @@ _LEAN = {
 
 
 @contextlib.contextmanager
-def connect(options: ClusterOptions, notify: Callable[[str], None]) -> Iterator[Client]:
+def connect(
+    options: ClusterOptions, notify: Callable[[str], None]
+) -> Iterator[tuple[Client, Callable[[], None] | None]]:
+    """A client, and for a batch cluster a function to call now and then, which tends its jobs."""
     if options.dashboard and not options.joins and not importlib.util.find_spec("bokeh"):
         raise InputError("the dashboard needs Bokeh: pip install bokeh")
     with contextlib.ExitStack() as stack:
         stack.enter_context(dask.config.set(_LEAN if options.dashboard else _LEAN | _PRIVATE))
+        jobs, tend = Jobs(notify), None
         if options.joins:
             client = _join(options)
         else:
-            cluster = _start_class(options, stack) if options.cluster_class else _start_local(options, stack)
+            cluster = (
+                _start_class(options, jobs, stack) if options.cluster_class else _start_local(options, stack)
+            )
             client = Client(cluster, set_as_default=False)
+            tend = functools.partial(cluster.sync, jobs.tend, cluster) if is_batch(type(cluster)) else None
         stack.callback(_close, client)
         if options.dashboard:
             notify(f"the dashboard is at {client.dashboard_link}")
-        yield client
+        yield client, tend
 
 
 def _start_local(options: ClusterOptions, stack: contextlib.ExitStack) -> Cluster:
@@ -73,11 +83,11 @@ def _private_local(dashboard: bool) -> dict[str, Any]:
         "security": Security.temporary(),
         "dashboard_address": None,
         "worker_dashboard_address": None,
-        "scheduler_kwargs": {"dashboard": dashboard, "dashboard_address": _LOOPBACK},
+        "scheduler_kwargs": {"dashboard": dashboard, "dashboard_address": LOOPBACK},
     }
 
 
-def _start_class(options: ClusterOptions, stack: contextlib.ExitStack) -> Cluster:
+def _start_class(options: ClusterOptions, jobs: Jobs, stack: contextlib.ExitStack) -> Cluster:
     name, arguments = options.cluster_class or "", dict(options.arguments)
     try:
         kind = pkgutil.resolve_name(name)
@@ -92,8 +102,8 @@ def _start_class(options: ClusterOptions, stack: contextlib.ExitStack) -> Cluste
             "threads_per_worker": 1,
         } | arguments
         arguments = _private_local(options.dashboard) | {"silence_logs": logging.ERROR} | arguments
-    elif any(base.__name__ == "JobQueueCluster" for base in kind.__mro__):
-        arguments = _private_batch(arguments, options.dashboard, stack)
+    elif is_batch(kind):
+        arguments = jobs.arguments(kind, arguments, options.dashboard, stack)
     elif "security" in inspect.signature(kind).parameters:
         arguments.setdefault("security", Security.temporary())
     if options.tls:
@@ -104,32 +114,9 @@ def _start_class(options: ClusterOptions, stack: contextlib.ExitStack) -> Cluste
             cluster.adapt(minimum=options.adapt[0], maximum=options.adapt[1])
         elif options.workers:
             cluster.scale(options.workers)
-            if isinstance(cluster, SpecCluster):
-                cluster.sync(_submitted, cluster)
     except Exception as error:
         raise InputError(f"{name} did not start: {describe(error)}") from error
     return cluster
-
-
-async def _submitted(cluster: SpecCluster) -> None:
-    await cluster  # so that a job that the queue rejects is an error now, and no endless wait
-
-
-def _private_batch(arguments: dict[str, Any], dashboard: bool, stack: contextlib.ExitStack) -> dict[str, Any]:
-    # Jobs read their credentials from files, which only this user can open and which go with the run.
-    shared = arguments.get("shared_temp_directory", ".")
-    keys = stack.enter_context(tempfile.TemporaryDirectory(prefix=".mcbench-keys-", dir=shared))
-    scheduler = {"dashboard": dashboard, "dashboard_address": _LOOPBACK}
-    worker = [*arguments.get("worker_extra_args", []), "--no-dashboard", "--dashboard-address", _LOOPBACK]
-    return (
-        {"security": Security.temporary(), "protocol": "tls://"}
-        | arguments
-        | {
-            "shared_temp_directory": str(Path(keys).resolve()),
-            "scheduler_options": scheduler | arguments.get("scheduler_options", {}),
-            "worker_extra_args": worker,
-        }
-    )
 
 
 def _join(options: ClusterOptions) -> Client:
@@ -143,11 +130,20 @@ def _join(options: ClusterOptions) -> Client:
             ) from None
     security = _security(options) if options.tls else None
     try:
+        with ThreadPoolExecutor(1) as thread:  # a notebook's own thread has an event loop already
+            thread.submit(asyncio.run, _greet(address or "", security or Security())).result()
         return Client(address, timeout=_CONNECT_SECONDS, security=security, set_as_default=False)
     except Exception as error:
         raise InputError(
             f"cannot reach a scheduler at {address} ({describe(error)}); check the address and any TLS files"
         ) from None
+
+
+async def _greet(address: str, security: Security) -> None:
+    """A client waits for ever on a port that accepts it and says nothing, such as a dashboard's."""
+    greeting = comm.connect(address, timeout=_CONNECT_SECONDS, **security.get_connection_args("client"))
+    connection = await asyncio.wait_for(greeting, _CONNECT_SECONDS + 1)
+    await connection.close()
 
 
 def _security(options: ClusterOptions) -> Security:

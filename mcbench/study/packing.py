@@ -86,13 +86,15 @@ class _Pickler(cloudpickle.Pickler):
         self._registrations = registrations
 
     def reducer_override(self, value: Any) -> Any:
-        compiled = type(value).__module__.startswith("numba.") and hasattr(value, "py_func")
+        compiled = type(value).__module__.startswith("numba.") and hasattr(value, "_reduce_states")
         if isinstance(value, types.ModuleType):
             self._travels_by_value(value.__name__)
         elif compiled:
-            home, name = value.py_func.__module__, value.py_func.__name__
+            home, name = value.__module__, getattr(value, "__name__", "")
             if not self._travels_by_value(home) and getattr(sys.modules.get(home), name, None) is value:
                 return _look_up, (home, name)  # by value it would lose its cache, and compile again
+            # Numba's own pickler would refer by name to the user's modules that the function uses.
+            return _rebuild, (value._reduce_class(), value._reduce_states())
         elif isinstance(value, type):
             self._travels_by_value(value.__module__)
         elif isinstance(value, types.FunctionType) and self._travels_by_value(value.__module__):
@@ -129,3 +131,7 @@ def _users_imports(code: types.CodeType) -> Iterator[str]:
 
 def _look_up(module: str, name: str) -> Any:
     return getattr(importlib.import_module(module), name)
+
+
+def _rebuild(kind: Any, states: dict[str, Any]) -> Any:
+    return kind._rebuild(**states)

@@ -105,7 +105,7 @@ class _Session:
         )
         for notice in self.watch.notices():
             self.progress.notify(notice)
-        for message in self.watch.repeats():
+        for message in self.watch.repeats(self.study.manifest):
             warnings.warn(message, MonteCarloWarning, stacklevel=4)
 
     def _review(self, work: Work) -> tuple[dict[str, str], set[str]]:

@@ -1,5 +1,6 @@
 """Looking at rows as they arrive: for a scenario that never works, and for repeats, failures and warnings."""
 
+import math
 import time
 from collections import Counter
 from collections.abc import Iterator
@@ -9,6 +10,7 @@ import numpy as np
 
 from mcbench.cluster.chunks import Backlog
 from mcbench.errors import InputError
+from mcbench.store.manifest import Manifest
 from mcbench.study.replicate import Job
 from mcbench.study.rows import Rows
 
@@ -77,11 +79,12 @@ class Watch:
             estimates = f"{count:,} estimate{'s' * (count > 1)}"
             yield f"{scenario}: {estimates} of {estimator!r} {what}; the first: {example}"
 
-    def repeats(self) -> Iterator[str]:
-        """A warning for each estimator that never varied in any cell."""
+    def repeats(self, manifest: Manifest) -> Iterator[str]:
+        """A warning for each estimator that never varied in any cell, and is not simply right."""
         constant: dict[tuple[str, str], bool] = {}
-        for (scenario, _, estimator, _), (low, high, count) in self._spans.items():
-            if count >= _LEAST_REPEATS or low != high:
+        for (scenario, cell, estimator, target), (low, high, count) in self._spans.items():
+            is_exact = math.isclose(low, manifest.scenarios[scenario].cells[cell].truth.get(target, math.nan))
+            if (count >= _LEAST_REPEATS and not is_exact) or low != high:
                 constant[scenario, estimator] = constant.get((scenario, estimator), True) and low == high
         for scenario, estimator in (key for key, same in constant.items() if same):
             yield (

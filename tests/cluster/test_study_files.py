@@ -32,7 +32,7 @@ def run_study_file(folder, cluster, **environment):
     (folder / "study.toml").write_text(STUDY + cluster)
     command = [*MCBENCH, "run", "study.toml"]
     return subprocess.run(
-        command, cwd=folder, env=os.environ | environment, capture_output=True, text=True, timeout=200
+        command, cwd=folder, env=os.environ | environment, capture_output=True, text=True, timeout=90
     )
 
 
@@ -98,7 +98,8 @@ def test_a_study_file_runs_several_scenarios_and_the_command_line_wins(cli):
     write("home/coin.py", COIN)
     Path("home/s.toml").write_text(
         'Seed = 4\nreplications = 6\n[[Scenario]]\nfile = "coin.py"\ngrid = { N = [2, 3] }\n'
-        '[[Scenario]]\nname = "normal-t"\nreplications = 3\nestimators = ["regression"]\n[cluster]\nworkers = 9',
+        '[[Scenario]]\nname = "normal-t"\nreplications = 3\n'
+        'estimators = ["regression"]\n[cluster]\nworkers = 9',
         encoding="utf-16",
     )
     cli("run", "home/s.toml", "--serial", "--set", "design=one-sampler")

@@ -1,6 +1,9 @@
+import asyncio
+import itertools
 import os
 import re
 import socket
+import ssl
 import subprocess
 import sys
 import time
@@ -8,7 +11,7 @@ from concurrent.futures import Future
 
 import psutil
 import pytest
-from distributed import Client
+from distributed import Client, Security, comm
 from support import (
     MCBENCH,
     DaskProcesses,
@@ -57,7 +60,8 @@ TRAVELLER = """
 
     @scenario.estimator
     def compiled(x, table):
-        threads = max(numba.get_num_threads(), *(pool["num_threads"] for pool in threadpoolctl.threadpool_info()))
+        pools = [pool["num_threads"] for pool in threadpoolctl.threadpool_info()]
+        threads = max(numba.get_num_threads(), *pools)
         return mc.Estimate(Scale(table[7]).of(largest(x)), diagnostics={"threads": threads})
 
     @scenario.estimator
@@ -78,7 +82,7 @@ def cluster(tmp_path_factory):
 
 def test_three_ways_to_run_give_the_same_bits_and_code_travels(cli, tmp_path, cluster):
     write("home/traveller.py", TRAVELLER)
-    write("home/travel_tools.py", "import numba\n@numba.njit\ndef doubled(x):\n    return 2 * x")
+    write("home/travel_tools.py", "import numba\n@numba.vectorize\ndef doubled(x):\n    return 2 * x")
     write("home/travel_late.py", "SHIFT = 3")
     write("home/travel_package/__init__.py", "")
     write(
@@ -131,17 +135,25 @@ def test_a_local_cluster_is_private_and_dies_with_its_client(tmp_path):
         listening = [c.laddr for c in connections if c.status == psutil.CONN_LISTEN]
         assert {address.ip for address in listening} == {"127.0.0.1"}
         assert 8787 not in {address.port for address in listening}
-        for address in listening:
+        stranger = Security.temporary().get_connection_args("client")
+        stranger["ssl_context"].verify_mode = ssl.CERT_NONE  # it would trust the cluster, but is not trusted
+        for address, scheme in itertools.product(listening, ("tcp", "tls")):
+            options = stranger if scheme == "tls" else {}
+            greeting = comm.connect(f"{scheme}://127.0.0.1:{address.port}", timeout=1, **options)
             with pytest.raises(OSError):  # noqa: PT011
-                Client(f"tcp://127.0.0.1:{address.port}", timeout=0.3, set_as_default=False)
+                asyncio.run(asyncio.wait_for(greeting, 0.3))
         client.kill()
         assert family
         wait_for(lambda: not any(map(is_alive, family)), "the workers to end", 10)
 
 
-def test_an_unreachable_scheduler_is_an_error(cli):
+@pytest.mark.parametrize("accepts", [False, True])
+def test_an_unreachable_or_silent_scheduler_is_an_error(cli, monkeypatch, accepts):
+    monkeypatch.setattr("mcbench.cluster.start._CONNECT_SECONDS", 0.3)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
+        if accepts:
+            unused.listen()
         address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
         assert (
             f"cannot reach a scheduler at {address}"

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from mcbench.errors import EstimationError, InputError
-from mcbench.methods import weighting
 from mcbench.methods.adaptive.pooling import Pooling, check_pooling, fixed_weights, pool_stages
 from mcbench.methods.arrays import Floats, as_size, as_vector, check_finite, check_log_density
 from mcbench.methods.designs.integrand import Function, Integrand, warn_of_zeros
 from mcbench.methods.estimate import Estimate
 from mcbench.methods.proposals import as_proposal
+from mcbench.methods.weighting.mixture import allocate
+from mcbench.methods.weighting.plain import importance, self_normalised
 
 Sampler = TypeVar("Sampler")
 Drawn = TypeVar("Drawn")
@@ -90,7 +91,7 @@ def run_stages(
 
 def stage_sizes(evaluations: int, stages: int | Sequence[float]) -> list[int]:
     shares = np.ones(as_size(stages, "stages")) if np.ndim(stages) == 0 else stages  # type: ignore[arg-type]
-    sizes = weighting.allocate(shares, as_size(evaluations, "evaluations"))
+    sizes = allocate(shares, as_size(evaluations, "evaluations"))
     if sizes.min() < 1:
         raise InputError(f"{evaluations} evaluations leave stage {sizes.argmin() + 1} with no draws")
     return sizes.tolist()
@@ -120,7 +121,7 @@ def stage_estimate(stage: AdaptiveStage, values: Floats | None = None) -> Estima
     values = stage.values if values is None else values
     if not values[stage.log_weights > -np.inf].any():  # usual in early stages, and no cause for a warning
         return Estimate(0.0, 0.0, evaluations=len(values), diagnostics={"integrand_ess": 0.0})
-    return weighting.importance(stage.log_weights, values)
+    return importance(stage.log_weights, values)
 
 
 def log_terms(stage: AdaptiveStage) -> Floats:
@@ -145,7 +146,7 @@ def pooled_ratio(history: Sequence[AdaptiveStage], pooling: Pooling) -> Adaptive
     if by_variance:
         pooled = pool_stages([ratio for ratio in estimates if not np.isnan(ratio.value)], pooling=pooling)
     else:
-        pooled = weighting.self_normalised(log_weights, np.concatenate([stage.values for stage, _ in used]))
+        pooled = self_normalised(log_weights, np.concatenate([stage.values for stage, _ in used]))
     log_z = float(np.logaddexp.reduce(log_weights))
     return with_history(
         replace(pooled, evaluations=int(sizes.sum())), estimates, history[-1].proposal, log_z=log_z
@@ -157,7 +158,7 @@ def stage_ratio(stage: AdaptiveStage) -> Estimate:
         return Estimate(np.nan, evaluations=len(stage.points))
     if not stage.values[stage.log_weights > -np.inf].any():
         return Estimate(0.0, 0.0, evaluations=len(stage.points))
-    return weighting.self_normalised(stage.log_weights, stage.values)
+    return self_normalised(stage.log_weights, stage.values)
 
 
 def with_history(

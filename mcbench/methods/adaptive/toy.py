@@ -10,7 +10,7 @@ from mcbench.methods.adaptive.families import NormalFamily
 from mcbench.methods.adaptive.loop import AdaptiveEstimate, run_stages, stage_sizes, with_history
 from mcbench.methods.adaptive.pooling import Pooling, check_pooling, pool_stages
 from mcbench.methods.estimate import Estimate
-from mcbench.methods.weighting import importance
+from mcbench.methods.weighting.plain import importance
 
 
 def exponential_toy(

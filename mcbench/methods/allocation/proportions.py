@@ -13,7 +13,7 @@ from mcbench.methods.allocation.problem import StratifiedDraws, checked
 from mcbench.methods.allocation.quantiles import WeightedDistribution, as_levels, scaled_weights
 from mcbench.methods.allocation.simplex import minimise_on_simplex
 from mcbench.methods.arrays import Floats, Ints
-from mcbench.methods.weighting import pool
+from mcbench.methods.weighting.mixture import pool
 
 CRITERIA = ("centred", "printed", "stratified")
 _EXACT_FIT = 1e-20

@@ -17,7 +17,7 @@ from mcbench.methods.arrays import (
     check_log_density,
 )
 from mcbench.methods.estimate import Estimate
-from mcbench.methods.weighting import likelihood_adjustment
+from mcbench.methods.weighting.likelihood import likelihood_adjustment
 
 _ESTIMATORS = ("likelihood", "regression")
 _BINS = 4096

@@ -12,7 +12,7 @@ from mcbench.methods.estimate import Estimate
 from mcbench.methods.normalising.groups import SymmetryGroup
 from mcbench.methods.normalising.points import LogDensity, as_points, evaluate
 from mcbench.methods.normalising.tables import LOG_ZERO
-from mcbench.methods.weighting import importance
+from mcbench.methods.weighting.plain import importance
 
 
 def group_average(log_densities: Sequence[LogDensity], points: ArrayLike, group: SymmetryGroup) -> Floats:

@@ -10,7 +10,7 @@ from mcbench.methods.arrays import Floats, Ints
 from mcbench.methods.normalising.full_model import multisample
 from mcbench.methods.normalising.solver import log_measure
 from mcbench.methods.normalising.tables import as_log_table, as_state, as_states, log_sum, with_zeros
-from mcbench.methods.weighting import likelihood_adjustment
+from mcbench.methods.weighting.likelihood import likelihood_adjustment
 
 _STEPS = 200
 

@@ -43,7 +43,7 @@ def _exp(x: float) -> float:
     rest, series = x - power * _LOG_2_HIGH - power * _LOG_2_LOW, 0.0
     for coefficient in _EXP_SERIES:
         series = series * rest + coefficient
-    value = series * _low_bits_as_exponent(rounded)
+    value = series * _low_bits_as_exponent(rounded)  # type: ignore[call-arg]
     return 0.0 if x < -708.0 else np.inf if x > 709.0 else value
 
 
@@ -118,9 +118,9 @@ def mix(log_q: Floats, shares: Floats) -> tuple[Floats, Floats]:
     for start in range(0, draws, _BLOCK):
         top = log_density[start : start + _BLOCK]
         top[:], density[:] = -np.inf, 0.0
-        for k in np.flatnonzero(shares):
+        for k in range(count):
             row = log_q[k, start : start + _BLOCK]
-            for i in range(top.size):
+            for i in range(top.size if shares[k] else 0):
                 top[i] = row[i] if row[i] > top[i] else top[i]
         for k in range(count):
             row, share = log_q[k, start : start + _BLOCK], shares[k]

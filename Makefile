@@ -1,0 +1,63 @@
+# Every target installs what it needs into .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+SHELL := bash
+.SHELLFLAGS := -o pipefail -c
+
+# For bench-compare and bench-history. BENCH is a pattern of benchmark names.
+BASE ?= HEAD~1
+NEW ?= HEAD
+RANGE ?= HEAD
+STEPS ?= 10
+FACTOR ?= 1.3
+BENCH ?= .
+
+.PHONY: reproduce test lint ledger peers scale bench-check bench-compare bench-history
+
+reproduce: .venv/core ## The papers' examples on a local Dask cluster, with a verdict on each figure
+	$(BIN)/mcbench reproduce $(ARGS)
+
+test: .venv/dev
+	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
+
+ledger: .venv/core ## Rewrite results/published from a run at every published size; about an hour
+	$(BIN)/python -m benchmarks.ledger
+
+peers: .venv/dev ## Measure the ratios against peers, and rewrite their table in the docs
+	$(BIN)/python -m benchmarks.peers --write
+
+scale: .venv/dev ## Measure scaling and the cost of a chunk, and rewrite their table in the docs
+	$(BIN)/python -m benchmarks.scale
+
+bench-check: .venv/asv ## Run every benchmark once
+	$(BIN)/asv run --python=same --quick --dry-run --show-stderr
+	$(BIN)/python -m benchmarks.peers --quick
+
+bench-compare: .venv/asv ## Exit non-zero if NEW is slower, larger or noisier than BASE
+	$(BIN)/asv continuous --factor $(FACTOR) --interleave-rounds --show-stderr --bench '$(BENCH)' \
+		"$$(git rev-parse '$(BASE)')" "$$(git rev-parse '$(NEW)')"
+
+bench-history: .venv/asv ## Benchmark STEPS commits of RANGE, and build the site in .asv/html
+	$(BIN)/asv run --skip-existing-successful --show-stderr --steps $(STEPS) --bench '$(BENCH)' '$(RANGE)'
+	$(BIN)/asv publish
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/core: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@ .venv/core
+
+.venv/asv: .venv/dev
+	$(BIN)/asv machine --yes >/dev/null
+	touch $@

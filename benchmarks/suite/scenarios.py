@@ -1,0 +1,16 @@
+"""Each built-in scenario's speed, memory and seeded n × MSE, in the first cell of its quick preset."""
+
+import mcbench as mc
+from mcbench.study.catalogue import built_in_names
+from mcbench.study.scenario import definition_of
+
+
+def _suite(name: str) -> type:
+    definition = definition_of(mc.load(name))
+    first_cell = {parameter: values[:1] for parameter, values in definition.grid_for("quick")[0].items()}
+    replications = min(max(definition.preset("quick").replications or 0, 10), 200)
+    base = mc.asv_suite(name, replications=replications, grid=first_cell)
+    return type(name.replace("-", "_"), (base,), {"__module__": __name__})
+
+
+globals().update({suite.__name__: suite for suite in map(_suite, built_in_names())})

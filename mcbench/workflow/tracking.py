@@ -1,0 +1,80 @@
+"""A scenario's speed and statistical efficiency, as asv benchmarks."""
+
+import os
+import time
+from typing import Any
+
+import numpy as np
+
+from mcbench.errors import InputError
+from mcbench.study.catalogue import resolve
+from mcbench.study.cells import GridLike
+from mcbench.study.prepare import PreparedCell
+from mcbench.study.replicate import Chunk, replicate
+from mcbench.study.rows import Rows
+from mcbench.study.scenario import Scenario, definition_of
+from mcbench.workflow.request import Request, Settings, prepare
+
+
+def asv_suite(
+    scenario: Scenario | str | os.PathLike[str], *, replications: int = 200, grid: GridLike | None = None
+) -> type:
+    """A base class for asv: `class Mine(mcbench.asv_suite("mine.py")): pass`.
+
+    `time_replication` and `peakmem_replication` run one replication of every cell, after a first that
+    compiles. `track_n_mse` gives each estimator's n × MSE over seeded `replications`, as a geometric
+    mean over cells and targets. Without a truth it is the variance, and without a sample size n is 1.
+    """
+    found = resolve(scenario)
+    if len(found) > 1:
+        raise InputError(f"{scenario} defines {len(found)} scenarios; import the one to track, and pass that")
+    request = Request(definition_of(found[0]), replications, grid)
+
+    class Suite:
+        timer = time.process_time
+        timeout = 600
+
+        def setup(self, *estimator: str) -> None:
+            self.cells = list(prepare(request, Settings(), seed=0).cells.values())
+            if not estimator:
+                self.time_replication()
+            elif not any(estimator[0] in cell.job.estimators for cell in self.cells):
+                raise NotImplementedError  # how asv is told to skip
+
+        def time_replication(self) -> None:
+            for cell in self.cells:
+                _succeeded(replicate(cell.job, Chunk([0], tuple(cell.job.estimators))))
+
+        def peakmem_replication(self) -> None:
+            self.time_replication()
+
+        def track_n_mse(self, estimator: str) -> float:
+            cells = (cell for cell in self.cells if estimator in cell.job.estimators)
+            losses = [loss for cell in cells for loss in _losses(cell, estimator, replications)]
+            return float(np.exp(np.log(losses).mean()))
+
+    track: Any = Suite.track_n_mse
+    track.params, track.param_names, track.unit = (
+        [list(request.definition.estimators)],
+        ["estimator"],
+        "n × MSE",
+    )
+    return Suite
+
+
+def _losses(cell: PreparedCell, estimator: str, replications: int) -> list[float]:
+    rows = _succeeded(replicate(cell.job, Chunk(list(range(replications)), (estimator,))))
+    losses = []
+    for index, (_, target) in enumerate(rows.labels):
+        estimates = rows.numbers[(rows.label == index) & ~rows.failed, 0]
+        centre = cell.truth.get(target, estimates.mean())
+        # The floor keeps an exact estimator's rounding from passing for a regression.
+        mse = max(np.mean((estimates - centre) ** 2), (1e-12 * centre) ** 2, 1e-300)
+        losses.append((cell.sample_size or 1) * mse)
+    return losses
+
+
+def _succeeded(rows: Rows) -> Rows:
+    if rows.failed.all():  # failing is fast, and must not count as an improvement
+        raise InputError(f"every estimate failed: {rows.messages[0]}")
+    return rows

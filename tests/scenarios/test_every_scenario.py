@@ -1,0 +1,75 @@
+import ast
+import json
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import ROOT, run
+
+import mcbench as mc
+from mcbench.scenarios import normal_t, sequential_test
+from mcbench.study.catalogue import built_in_names
+from mcbench.study.published import read_published
+from mcbench.study.scenario import definition_of
+
+
+@pytest.mark.parametrize("name", built_in_names())
+def test_runs_with_a_truth_and_answers_for_its_published_figures(name, tmp_path, capsys):
+    scenario = mc.load(name)
+    rows = run(scenario, replications=1, preset="quick", out=tmp_path)
+    assert scenario.name == name
+    assert set(rows["status"]) == {"ok"}
+    assert rows["truth"].notna().all()
+    assert "failed" not in capsys.readouterr().err  # nor did a figure
+    published = {figure.identifier(name) for figure in read_published(definition_of(scenario).published)}
+    assert published == {
+        figure["id"] for figure in json.loads(rows.attrs["mcbench"])["scenarios"][name]["published"]
+    }
+
+
+def test_scenarios_use_the_public_api_alone():
+    for path in (ROOT / "scenarios").glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom | ast.Import):
+                modules = (
+                    [node.module]
+                    if isinstance(node, ast.ImportFrom)
+                    else [alias.name for alias in node.names]
+                )
+                inner = [
+                    m for m in modules if m.startswith("mcbench.") and not m.startswith("mcbench.scenarios")
+                ]
+                assert set(inner) <= {"mcbench.methods"}, path
+            elif isinstance(node, ast.Attribute) and ast.unparse(node.value) in ("mc", "mc.methods"):
+                assert node.attr in (mc if ast.unparse(node.value) == "mc" else mc.methods).__all__, path
+
+
+def test_normal_t_draws_and_densities_match_scipy():
+    draws = normal_t.draw(np.random.default_rng(0), 4000, np.array([1000, 3000]))
+    x = draws.points
+    assert stats.kstest(x[:1000].ravel(), "cauchy").pvalue > 1e-3
+    assert stats.kstest(x[1000:].ravel(), "norm").pvalue > 1e-3
+    cauchy, normal, t4 = (q.pdf(x).prod(axis=1) for q in (stats.cauchy, stats.norm, stats.t(4)))
+    mixture = 0.25 * cauchy + 0.75 * normal
+    assert draws.log_weights == pytest.approx(np.log((0.8 * normal + 0.2 * t4) / mixture), abs=1e-11)
+    assert draws.controls[0] == pytest.approx((normal - cauchy) / mixture, abs=1e-11)
+
+
+def test_normal_t_cauchy_draws_are_exact_into_the_tails():
+    uniforms = np.array([0, 1e-12, 0.1, 0.5, 0.77, 1 - 2.0**-53]) // 2.0**-53 * 2.0**-53
+    normal_t._uniform_to_cauchy(values := uniforms.copy())
+    tails = np.where(uniforms < 0.5, uniforms + 2.0**-54, uniforms - 1 + 2.0**-54)
+    assert values == pytest.approx(-1 / np.tan(np.pi * tails), rel=1e-14, abs=1e-15)
+
+
+def test_normal_t_meets_independently_simulated_rmses():
+    rmse = mc.summarize(run("normal-t", replications=3000)).query("measure == 'rmse'")
+    checked = np.array([0.1605, 0.00942, 0.00934, 0.01737, 0.00891, 0.00891])  # each ± 0.7%
+    assert (abs(rmse["value"] - checked) < 3.5 * np.hypot(rmse["mcse"], 0.007 * checked)).all()
+
+
+def test_sequential_test_is_centred_on_its_integral_equation():
+    truths = [sequential_test.upper_exit(drift)["theta"] for drift in (-0.1, -0.2, -0.3, -0.5)]
+    assert truths == pytest.approx([0.1443787, 0.04078709, 0.009909318, 0.0005057496], rel=4e-7)
+    bias = mc.summarize(run("sequential-test", replications=60)).query("measure == 'bias'")
+    assert (abs(bias["value"]) < 4 * bias["mcse"]).all()

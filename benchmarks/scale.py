@@ -74,7 +74,8 @@ def throughput(folder: Path) -> list[str]:
         )
         pairs.append((apart.seconds, measured(run(f"dask-{turn}", 2 * count, "--workers", 2)).seconds))
     apart_seconds, together_seconds = map(min, zip(*pairs, strict=True))
-    result = f"{apart_seconds / together_seconds:.0%} ({together_seconds:.1f} s against {apart_seconds:.1f} s, with start-up)"
+    times = f"{together_seconds:.1f} s against {apart_seconds:.1f} s, with start-up"
+    result = f"{apart_seconds / together_seconds:.0%} ({times})"
     return ["two workers' throughput over two serial runs'", result, "90%"]
 
 

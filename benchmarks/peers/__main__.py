@@ -28,7 +28,7 @@ def main() -> None:
     arguments = parser.parse_args()
     if arguments.write and (arguments.quick or arguments.names):
         parser.error("--write needs every comparison at full size")
-    rows = []
+    rows: list[list[str]] = []
     for name in arguments.names or COMPARISONS:
         module = importlib.import_module(f"benchmarks.peers.{name}")
         with one_thread():

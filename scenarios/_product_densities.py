@@ -10,6 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from mcbench.scenarios._cauchy import uniform_to_cauchy
+
 Floats = NDArray[np.float64]
 
 DIMENSION = 10
@@ -40,8 +42,12 @@ class StudentT:
         if self.dof > 2:
             return rng.standard_t(self.dof, (DIMENSION, n)).T
         # These two have quantile functions in closed form, which are several times as fast.
-        u = rng.random((DIMENSION, n)).T - (0.5 - 2.0**-54)
-        return np.tan(np.pi * u) if self.dof == 1 else u / np.sqrt(0.125 - 0.5 * u * u)
+        u = rng.random((DIMENSION, n))
+        if self.dof == 1:
+            uniform_to_cauchy(u.reshape(-1))
+            return u.T
+        u -= 0.5 - 2.0**-54
+        return (u / np.sqrt(0.125 - 0.5 * u * u)).T
 
     def log_density(self, x: Floats) -> Floats:
         k = self.dof

@@ -14,6 +14,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 import mcbench as mc
+from mcbench.scenarios._cauchy import uniform_to_cauchy
 
 Floats = NDArray[np.float64]
 DIM = 10
@@ -48,7 +49,7 @@ def draw(rng: np.random.Generator, n: int, counts: NDArray[np.int64]) -> Draws:
     points, cauchy = np.empty((n, DIM)), int(counts[0])
     rng.random(out=points[:cauchy])
     rng.standard_normal(out=points[cauchy:])
-    _uniform_to_cauchy(points[:cauchy].reshape(-1))
+    uniform_to_cauchy(points[:cauchy].reshape(-1))
     return Draws(points, *_weights_and_controls(points, cauchy / n), counts)
 
 
@@ -68,27 +69,6 @@ def regression(draws: Draws) -> mc.Estimate:
 def likelihood(draws: Draws) -> mc.Estimate:
     """The constrained maximum likelihood estimator."""
     return mc.methods.likelihood(draws.log_weights, controls=draws.controls, counts=draws.counts)
-
-
-_SINE_SERIES = tuple(
-    (-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(10, -1, -1)
-)
-
-
-@njit(cache=True, inline="always")
-def _sin_pi(x: float) -> float:
-    """sin(πx) to rounding for |x| ≤ 1/2. A polynomial vectorises, where the library's tangent does not."""
-    total = 0.0
-    for coefficient in _SINE_SERIES:
-        total = total * (x * x) + coefficient
-    return total * x
-
-
-@njit(cache=True, error_model="numpy", fastmath={"contract"})
-def _uniform_to_cauchy(values: Floats) -> None:
-    for i in range(values.size):
-        angle = values[i] - 0.5 + 2.0**-54  # half a step keeps clear of the pole
-        values[i] = _sin_pi(angle) / _sin_pi(0.5 - abs(angle))
 
 
 @njit(cache=True, error_model="numpy", fastmath={"contract"})

@@ -1,6 +1,7 @@
 """`normal-t`, storage included, against the same study written directly with SciPy."""
 
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -47,7 +48,7 @@ def compare(quick: bool) -> list[Ratio]:
         np.testing.assert_allclose(ours, plain_estimates(draws.points, from_cauchy), rtol=1e-9)
 
     theirs_count, our_count = (20, 200) if quick else (1000, 10_000)
-    inside = []
+    wall_seconds: dict[Path, float] = {}  # the clock by which rows are timed
 
     def plain() -> None:
         for from_cauchy in designs * theirs_count:
@@ -58,7 +59,9 @@ def compare(quick: bool) -> list[Ratio]:
             Request(definition_of(normal_t.scenario), our_count),
             Settings(cluster=ClusterOptions(serial=True)),
         )
-        run_study(Path(tempfile.mkdtemp(dir=scratch)), [request], settings, Progress(show=False))
+        folder, start = Path(tempfile.mkdtemp(dir=scratch)), time.perf_counter()
+        run_study(folder, [request], settings, Progress(show=False))
+        wall_seconds[folder] = time.perf_counter() - start
 
     def seeding() -> None:
         streams = Streams(0, "normal-t")
@@ -67,10 +70,10 @@ def compare(quick: bool) -> list[Ratio]:
 
     with tempfile.TemporaryDirectory() as scratch:
         (peer, _), (whole, _), (seeds, _) = alternate(plain, study, seeding, rounds=4)
-        for folder in Path(scratch).iterdir():
-            rows = mc.read(folder)
-            inside.append(rows["seconds"].sum() + rows["sample_seconds"].sum() / 3)
-    outside = (whole - min(inside) - seeds) / whole
+        fastest = min(wall_seconds, key=wall_seconds.__getitem__)
+        rows = mc.read(fastest)
+    inside = rows["seconds"].sum() + rows["sample_seconds"].sum() / rows["estimator"].nunique()
+    outside = 1 - (inside + seeds) / wall_seconds[fastest]
     return [
         Ratio(
             "normal-t, a replication on one core, stored",

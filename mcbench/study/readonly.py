@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import itertools
 import sys
 import types
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 _IMMUTABLE = (int, float, complex, str, bytes, type(None), np.generic, type, types.ModuleType)
+_SHAREABLE = (np.ndarray, *_IMMUTABLE)
 _DEPTH = 6  # also ends cycles
 
 
@@ -18,7 +20,7 @@ def protect(data: Any, depth: int = _DEPTH) -> Any:
         if not data.flags.writeable:
             return data
         view = data.view()
-        view.setflags(write=False)
+        view.setflags(False)  # by keyword it takes twice as long
         return view
     if isinstance(data, _IMMUTABLE) or depth == 0:
         return data
@@ -44,6 +46,12 @@ def protect(data: Any, depth: int = _DEPTH) -> Any:
     for name in names:
         object.__setattr__(twin, name, protect(getattr(data, name), depth - 1))
     return twin
+
+
+def can_share(protected: Any) -> bool:
+    """Whether one protected copy serves every estimator, as it does for arrays and flat tuples of them."""
+    items = protected if isinstance(protected, tuple) else (protected,)
+    return all(map(isinstance, items, itertools.repeat(_SHAREABLE)))
 
 
 def _is_pandas(data: Any) -> bool:

@@ -6,12 +6,16 @@ from dataclasses import dataclass, field
 from time import perf_counter
 from typing import Any
 
+import numpy as np
+
 from mcbench.errors import InputError, unknown
+from mcbench.methods.estimate import Estimate
 from mcbench.study.calls import Call, describe, users_traceback
-from mcbench.study.readonly import protect
+from mcbench.study.readonly import can_share, protect
 from mcbench.study.rows import RowBuilder, Rows
 from mcbench.study.streams import Streams
 
+_BARE = frozenset([Estimate, float, np.float64])  # asking whether these are mappings is slow
 SAMPLER = 0  # estimators are steps 1, 2, ...
 
 
@@ -59,18 +63,21 @@ def replicate(
                 if not sample_failure:
                     data, sample_seconds, sample_failure = sampler.attempt(replication, None, rows, on_error)
                 sample_failure = sample_failure and f"while sampling: {sample_failure}"
+                data = protect(data)
+                shared = can_share(data)
                 sample_warning = _first_warning(caught) if caught else None
             for number, step in enumerate(steps, 1):
                 position[0], position[1] = replication, number
                 failure = (step.takes_data and sample_failure) or (fatal and fatal.get((replication, number)))
                 result, seconds = None, 0.0
                 if not failure:
-                    result, seconds, failure = step.attempt(replication, data, rows, on_error)
+                    own = data if not step.takes_data or shared else protect(data)
+                    result, seconds, failure = step.attempt(replication, own, rows, on_error)
                 warning = _first_warning(caught) if caught else sample_warning if step.takes_data else None
                 times = seconds, sample_seconds if step.takes_data else 0.0
                 if failure:
                     rows.fail(replication, labels_of(job, step.name), failure, times)
-                elif type(result) is dict or isinstance(result, Mapping):
+                elif type(result) not in _BARE and isinstance(result, Mapping):
                     step.add_mapping(rows, replication, result, times, warning)
                 else:
                     rows.add(replication, step.only_label or step.refuse_bare(), result, times, warning)
@@ -101,7 +108,7 @@ class _Step:
             arguments["rng"] = self.streams(replication)
         if self.mutable:
             arguments = arguments | {key: protect(arguments[key]) for key in self.mutable}
-        given = (protect(data),) if self.takes_data else ()
+        given = (data,) if self.takes_data else ()
         start = perf_counter()
         try:
             return self.function(*given, **arguments), perf_counter() - start, None

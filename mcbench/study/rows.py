@@ -1,6 +1,7 @@
 """Estimates on their way from a replication to the store."""
 
 import math
+import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from numbers import Real
@@ -13,7 +14,7 @@ from mcbench.methods.estimate import Estimate
 
 NUMBERS = ("estimate", "std_error", "dof", "evaluations", "seconds", "sample_seconds")
 MAX_MESSAGE = 2000
-_NAN = math.nan
+_NAN, _LARGEST = math.nan, sys.float_info.max
 
 
 class Rows(NamedTuple):
@@ -116,7 +117,7 @@ class RowBuilder:
 
 
 def _number(value: Any, what: str) -> float:
-    if isinstance(value, float | int):
+    if isinstance(value, (float, int)):
         return value
     if isinstance(value, Real | np.bool_):
         return float(value)
@@ -129,16 +130,19 @@ def _number(value: Any, what: str) -> float:
 
 def _finite(value: Any) -> float:
     number = _number(value, "estimate")
-    if not -1.7e308 < number < 1.7e308:
+    if not -_LARGEST < number < _LARGEST:
         raise Unusable(f"the estimate is {'NaN' if number != number else 'infinite'}")
     return number
 
 
 def _numbers_of(estimate: Estimate) -> tuple[float, ...]:
-    error = _NAN if estimate.std_error is None else _number(estimate.std_error, "standard error")
-    dof = _NAN if estimate.dof is None else _number(estimate.dof, "dof")
-    count = _NAN if estimate.evaluations is None else _number(estimate.evaluations, "number of evaluations")
-    value = _finite(estimate.value)
-    if error < 0 or dof <= 0 or count < 0 or count > 2**62:
+    value, error, dof, count = estimate.value, estimate.std_error, estimate.dof, estimate.evaluations
+    if not (isinstance(value, float) and -_LARGEST < value < _LARGEST):
+        value = _finite(value)
+    if not isinstance(error, float):
+        error = _NAN if error is None else _number(error, "standard error")
+    freedom = _NAN if dof is None else dof if type(dof) is int else _number(dof, "dof")
+    cost = _NAN if count is None else count if type(count) is int else _number(count, "count of evaluations")
+    if error < 0 or freedom <= 0 or cost < 0 or cost > 2**62:
         raise Unusable(f"std_error={error}, dof={dof} or evaluations={count} is out of range")
-    return value, error, dof, count
+    return value, error, freedom, cost

@@ -7,7 +7,7 @@ from scipy import stats
 from support import ROOT, run
 
 import mcbench as mc
-from mcbench.scenarios import normal_t, sequential_test
+from mcbench.scenarios import _cauchy, normal_t, sequential_test
 from mcbench.study.catalogue import built_in_names
 from mcbench.study.published import read_published
 from mcbench.study.scenario import definition_of
@@ -55,9 +55,9 @@ def test_normal_t_draws_and_densities_match_scipy():
     assert draws.controls[0] == pytest.approx((normal - cauchy) / mixture, abs=1e-11)
 
 
-def test_normal_t_cauchy_draws_are_exact_into_the_tails():
+def test_cauchy_draws_are_exact_into_the_tails():
     uniforms = np.array([0, 1e-12, 0.1, 0.5, 0.77, 1 - 2.0**-53]) // 2.0**-53 * 2.0**-53
-    normal_t._uniform_to_cauchy(values := uniforms.copy())
+    _cauchy.uniform_to_cauchy(values := uniforms.copy())
     tails = np.where(uniforms < 0.5, uniforms + 2.0**-54, uniforms - 1 + 2.0**-54)
     assert values == pytest.approx(-1 / np.tan(np.pi * tails), rel=1e-14, abs=1e-15)
 

@@ -61,6 +61,10 @@ def minimise_on_simplex(
 def _newton_step(x: Floats, gradient: Floats, hessian: Floats) -> Floats:
     # A share falls at most tenfold in a step until it is small: Newton recovers slowly from an overshoot.
     floor = np.where(x > 1e-3, 0.1 * x, 0.0)
+    if len(x) == 2:  # along the one free direction the step has a closed form, at a tenth of the cost
+        curvature = max(abs(hessian[0, 0] - 2 * hessian[0, 1] + hessian[1, 1]), 1e-9)
+        move = min(max((gradient[1] - gradient[0]) / curvature, floor[0] - x[0]), x[1] - floor[1])
+        return np.array([move, -move])
     scale = np.sqrt(np.maximum(np.abs(hessian.diagonal()), 1e-8))
     curvatures, axes = np.linalg.eigh(hessian / scale / scale[:, None])
     roots = np.sqrt(np.maximum(np.abs(curvatures), 1e-9))

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from repeated_runs import assert_close, assert_unbiased, gaussian_peak, repeat, rmse, values, z_score
 
 from mcbench import InputError, MonteCarloWarning, methods
-from mcbench.methods.designs.integrand import Integrand
+from mcbench.methods.integrand import Integrand
 from mcbench.methods.partitions.carving import _carve
 from mcbench.methods.partitions.extremes import survey, survey_cost
 from mcbench.methods.partitions.tally import flattened

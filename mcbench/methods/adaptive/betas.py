@@ -11,7 +11,7 @@ from mcbench.methods.adaptive.loop import AdaptiveEstimate, AdaptiveStage, adapt
 from mcbench.methods.adaptive.moments import tempered
 from mcbench.methods.adaptive.pooling import Pooling
 from mcbench.methods.arrays import as_size
-from mcbench.methods.designs.integrand import Function
+from mcbench.methods.integrand import Function
 
 _CRITERIA = ("cross-entropy", "least-squares")
 

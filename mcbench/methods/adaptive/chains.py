@@ -10,8 +10,8 @@ from mcbench.errors import EstimationError, InputError
 from mcbench.methods.adaptive.loop import AdaptiveEstimate, run_stages, with_history
 from mcbench.methods.adaptive.pooling import Pooling, check_pooling, pool_stages
 from mcbench.methods.arrays import Floats, as_size
-from mcbench.methods.designs.integrand import magnitude
 from mcbench.methods.estimate import Estimate
+from mcbench.methods.integrand import magnitude
 
 _LONGEST_PATH = 100_000
 

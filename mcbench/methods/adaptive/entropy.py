@@ -22,7 +22,7 @@ from mcbench.methods.adaptive.loop import (
 )
 from mcbench.methods.adaptive.pooling import Pooling, check_pooling, pool_stages
 from mcbench.methods.arrays import Floats
-from mcbench.methods.designs.integrand import Function, Integrand
+from mcbench.methods.integrand import Function, Integrand
 
 
 def cross_entropy(

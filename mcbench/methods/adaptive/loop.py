@@ -9,8 +9,8 @@ import numpy as np
 from mcbench.errors import EstimationError, InputError
 from mcbench.methods.adaptive.pooling import Pooling, check_pooling, fixed_weights, pool_stages
 from mcbench.methods.arrays import Floats, as_size, as_vector, check_finite, check_log_density
-from mcbench.methods.designs.integrand import Function, Integrand, warn_of_zeros
 from mcbench.methods.estimate import Estimate
+from mcbench.methods.integrand import Function, Integrand, warn_of_zeros
 from mcbench.methods.proposals import as_proposal
 from mcbench.methods.weighting.mixture import allocate
 from mcbench.methods.weighting.plain import importance, self_normalised

@@ -21,7 +21,7 @@ from mcbench.methods.adaptive.loop import (
 from mcbench.methods.adaptive.moments import Moments, merged
 from mcbench.methods.adaptive.pooling import Pooling
 from mcbench.methods.arrays import Floats
-from mcbench.methods.designs.integrand import Function, Integrand
+from mcbench.methods.integrand import Function, Integrand
 
 
 def moment_matching(

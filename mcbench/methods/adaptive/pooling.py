@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from mcbench.errors import EstimationError, InputError, MonteCarloWarning, unknown
 from mcbench.methods.arrays import Floats, as_vector, check_finite
-from mcbench.methods.designs.variance import combined_error
 from mcbench.methods.estimate import Estimate
+from mcbench.methods.variance import combined_error
 
 Pooling = Literal["sqrt", "equal", "last", "inverse-variance"]
 

@@ -9,7 +9,7 @@ import numpy as np
 from mcbench.errors import InputError, unknown
 from mcbench.methods.arrays import Floats, as_size
 from mcbench.methods.designs.design import Design, Layout
-from mcbench.methods.designs.integrand import Function
+from mcbench.methods.integrand import Function
 
 
 class _Images(Design):

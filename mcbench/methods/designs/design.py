@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from mcbench.errors import InputError
 from mcbench.methods.arrays import Floats, as_size, as_table, check_finite
-from mcbench.methods.designs.integrand import BLOCK, Function, Integrand
 from mcbench.methods.designs.replicates import replicated_mean
 from mcbench.methods.estimate import Estimate
+from mcbench.methods.integrand import BLOCK, Function, Integrand
 
 
 class Layout(NamedTuple):

@@ -5,9 +5,9 @@ from numpy.typing import ArrayLike
 
 from mcbench.errors import InputError
 from mcbench.methods.arrays import Floats, check_finite
-from mcbench.methods.designs.integrand import magnitude
-from mcbench.methods.designs.variance import combined_error
 from mcbench.methods.estimate import Estimate
+from mcbench.methods.integrand import magnitude
+from mcbench.methods.variance import combined_error
 
 # Variation below this share of a control's size is rounding: the design integrates that control exactly.
 _ROUNDING = 1e-13

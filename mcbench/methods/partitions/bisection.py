@@ -4,8 +4,8 @@ import numpy as np
 
 from mcbench.errors import InputError
 from mcbench.methods.arrays import Floats, Ints, as_size
-from mcbench.methods.designs.integrand import Function, Integrand, magnitude
 from mcbench.methods.estimate import Estimate
+from mcbench.methods.integrand import Function, Integrand, magnitude
 from mcbench.methods.partitions.boxes import sample_boxes, stratified_estimate
 
 _POWER = 2 / 3  # 2/(1 + α), with the chapter's α = 2

@@ -3,9 +3,9 @@
 import numpy as np
 
 from mcbench.methods.arrays import Floats, Ints
-from mcbench.methods.designs.integrand import BLOCK, Integrand, magnitude
-from mcbench.methods.designs.variance import combined_error
 from mcbench.methods.estimate import Estimate
+from mcbench.methods.integrand import BLOCK, Integrand, magnitude
+from mcbench.methods.variance import combined_error
 
 
 def sample_boxes(lower: Floats, upper: Floats, counts: Ints, rng: np.random.Generator) -> Floats:

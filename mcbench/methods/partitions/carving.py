@@ -5,8 +5,8 @@ from scipy import optimize
 
 from mcbench.errors import InputError
 from mcbench.methods.arrays import Floats, as_size
-from mcbench.methods.designs.integrand import Function, Integrand
 from mcbench.methods.estimate import Estimate
+from mcbench.methods.integrand import Function, Integrand
 from mcbench.methods.partitions.boxes import stratified_estimate
 from mcbench.methods.partitions.extremes import Survey, survey, survey_cost
 from mcbench.methods.weighting.mixture import allocate

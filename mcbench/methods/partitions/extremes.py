@@ -7,7 +7,7 @@ import numpy as np
 from scipy import optimize
 
 from mcbench.methods.arrays import Floats
-from mcbench.methods.designs.integrand import Integrand
+from mcbench.methods.integrand import Integrand
 
 # Of a side, for divided differences. The search keeps as far from the faces, where f may be infinite.
 _STEP = 1e-6

@@ -11,9 +11,9 @@ from mcbench.methods.adaptive.loop import AdaptiveEstimate, run_stages, stage_si
 from mcbench.methods.adaptive.pooling import Pooling, check_pooling, pool_stages
 from mcbench.methods.arrays import Floats, as_size
 from mcbench.methods.designs.baselines import power_of_two, sobol_stream
-from mcbench.methods.designs.integrand import Function, Integrand
 from mcbench.methods.designs.replicates import replicated_mean
 from mcbench.methods.estimate import Estimate
+from mcbench.methods.integrand import Function, Integrand
 from mcbench.methods.partitions.product_map import ProductMap, unit_cube, weighted_terms
 from mcbench.methods.partitions.tally import Tally
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from mcbench.errors import EstimationError
 from mcbench.methods.arrays import Floats
-from mcbench.methods.designs.integrand import BLOCK, Integrand
+from mcbench.methods.integrand import BLOCK, Integrand
 from mcbench.methods.partitions import kernels
 from mcbench.methods.partitions.tally import Tally
 

@@ -3,12 +3,12 @@
 import numpy as np
 
 from mcbench.methods.arrays import Floats, as_size
-from mcbench.methods.designs.integrand import Function, Integrand
-from mcbench.methods.designs.variance import combined_error
 from mcbench.methods.estimate import Estimate
+from mcbench.methods.integrand import Function, Integrand
 from mcbench.methods.partitions.lepage import Settings, Variant, default_bins, run_vegas, trained
 from mcbench.methods.partitions.product_map import ProductMap, unit_cube
 from mcbench.methods.partitions.valleys import Cut, cut_between_hills, share_below, strongest_valley
+from mcbench.methods.variance import combined_error
 
 _SCOUT = Settings.of("sobol")
 _ROUNDS, _ROUND_SHARE, _LEAST_ROUND = 7, 0.025, 100

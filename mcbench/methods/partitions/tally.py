@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from mcbench.methods.adaptive.moments import tempered
 from mcbench.methods.arrays import Floats
-from mcbench.methods.designs.integrand import magnitude
+from mcbench.methods.integrand import magnitude
 from mcbench.methods.partitions import kernels
 
 _LEAST_ESS_SHARE = 0.1

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcbench.methods.arrays import Floats
-from mcbench.methods.designs.integrand import Integrand
+from mcbench.methods.integrand import Integrand
 from mcbench.methods.partitions.product_map import ProductMap
 
 _DIP = 0.5  # a valley is lower than this share of the lower of its two sides

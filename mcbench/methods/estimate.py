@@ -1,7 +1,8 @@
 """The result that estimators share."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from mcbench.errors import InputError
 
@@ -36,3 +37,8 @@ class Estimate:
         upper = (1 + level) / 2
         quantile = special.ndtri(upper) if self.dof is None else special.stdtrit(self.dof, upper)
         return float(self.value - quantile * self.std_error), float(self.value + quantile * self.std_error)
+
+
+def with_log(estimate: Estimate) -> Estimate:
+    """Fill in `log_value`, for a method that does not work in logs."""
+    return replace(estimate, log_value=math.log(estimate.value)) if estimate.value > 0 else estimate

@@ -1,4 +1,4 @@
-"""A user's integrand, checked and counted."""
+"""A user's function of points, checked and counted."""
 
 import warnings
 from collections.abc import Callable
@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcbench.errors import InputError, MonteCarloWarning
-from mcbench.methods.arrays import Floats, as_vector
+from mcbench.methods.arrays import Floats, as_floats
 
 Function = Callable[[Floats], ArrayLike]
 
@@ -15,25 +15,37 @@ Function = Callable[[Floats], ArrayLike]
 BLOCK = 2**18
 
 
+def call_on_points(f: Function, points: Floats, name: str) -> Floats:
+    """One real number for each of the (n, d) points."""
+    if not callable(f):
+        raise InputError(f"{name} must be a function of an (n, d) array of points, not {f!r}")
+    if len(points) == points.shape[1] > 1:
+        # On a square batch, a function written for one point gives the right shape and the wrong numbers.
+        return np.concatenate([call_on_points(f, part, name) for part in (points[:-1], points[-1:])])
+    try:
+        result = np.asarray(f(points.copy()))  # methods go on to use the points, and f may work in place
+    except (TypeError, ValueError, IndexError) as error:
+        error.add_note(f"mcbench called {name} with one array of shape {points.shape}, a point in each row")
+        raise
+    one_each = result.shape in ((len(points),), (len(points), 1)) or result.size == len(points) == 1
+    if not one_each or result.dtype.kind == "c":
+        raise InputError(
+            f"{name} must give one real number per row of its {points.shape} argument, but gave "
+            f"{result.dtype} of shape {result.shape}; write it for a batch of points, with axis=1"
+        )
+    return as_floats(result, name).reshape(-1)
+
+
 class Integrand:
     """Calls `f` on (n, d) points, refuses anything but n finite numbers, and counts the evaluations."""
 
     def __init__(self, f: Function) -> None:
-        if not callable(f):
-            raise InputError(f"the integrand must be a function of an (n, d) array of points, not {f!r}")
         self._f = f
         self._seen_nonzero = False
         self.evaluations = 0
 
     def __call__(self, points: Floats) -> Floats:
-        # Methods go on to use the points, and an integrand may well work in place.
-        result = np.asarray(self._f(points.copy()))
-        if result.shape not in ((len(points),), (len(points), 1)) or result.dtype.kind == "c":
-            raise InputError(
-                f"the integrand must give one real number per row of its {points.shape} argument, but gave "
-                f"{result.dtype} of shape {result.shape}; write it for a batch of points, with axis=1"
-            )
-        values = as_vector(result, "the integrand")
+        values = call_on_points(self._f, points, "the integrand")
         finite = np.isfinite(values)
         if not finite.all():
             draw = int(np.argmin(finite))
@@ -47,15 +59,14 @@ class Integrand:
         return values
 
     def warn_if_always_zero(self) -> None:
-        """For adaptive methods, which learn nothing from zeros."""
         if not self._seen_nonzero:
             warn_of_zeros("the integrand", self.evaluations)
 
 
 def warn_of_zeros(what: str, draws: int) -> None:
     warnings.warn(
-        f"{what} was zero at all {draws} draws, so nothing was adapted and the standard error of 0 means "
-        "little; use more evaluations, or start nearer to where it is not",
+        f"{what} was zero at all {draws} draws, so a standard error of 0 means nothing; use more "
+        "evaluations, or sample nearer to where it is not zero",
         MonteCarloWarning,
         stacklevel=3,
     )

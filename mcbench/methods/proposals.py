@@ -39,6 +39,9 @@ class _Adapted:
     source: Any
 
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
+        if not isinstance(rng, np.random.Generator | np.random.RandomState):
+            # SciPy would start afresh from a seed at each call, and take None for the global generator.
+            raise InputError(f"rng must be a generator, such as numpy.random.default_rng(0), not {rng!r}")
         source = self.source
         if hasattr(source, "rvs"):
             coordinates = np.shape(source.support()[0]) if hasattr(source, "support") else ()
@@ -48,7 +51,17 @@ class _Adapted:
         return np.asarray(points, dtype=np.float64).reshape(n, -1)
 
     def log_density(self, points: Floats) -> Floats:
+        shape = np.shape(points)
+        # SciPy would broadcast points of the wrong dimension, and give the density of other points.
+        dim = getattr(self.source, "dim", None) if hasattr(self.source, "rvs") else None
+        if len(shape) == 2 and dim not in (None, shape[1]):
+            raise InputError(f"a distribution in {dim} dimensions was given points of shape {shape}")
         values = np.asarray(self._evaluate(points), dtype=np.float64)
+        if values.size != shape[0] and values.shape != shape:
+            raise InputError(
+                f"a distribution gave log densities of shape {values.shape} for points of shape {shape}; "
+                "it must give one for each point, and have the points' dimension"
+            )
         return values.reshape(len(points), -1).sum(axis=1)
 
     def _evaluate(self, points: Floats) -> Any:

@@ -136,7 +136,16 @@ def test_bad_arguments_are_named(integrate):
         integrate(skewed, 2, evaluations=1000.5, rng=rng)
 
 
-@pytest.mark.parametrize("integrate", ADAPTIVE.values(), ids=ADAPTIVE)
+@every_integrator
+def test_a_seed_serves_as_rng_and_a_positive_estimate_has_its_log(integrate):
+    estimate = integrate(lambda x: skewed(x) + 2, 2, evaluations=5000, rng=1)
+    assert estimate.value == run(integrate, lambda x: skewed(x) + 2).value
+    assert estimate.log_value == pytest.approx(np.log(estimate.value))
+    with pytest.raises(InputError, match="rng must"):
+        integrate(skewed, 2, evaluations=5000, rng=np.random)
+
+
+@every_integrator
 def test_an_integrand_that_is_zero_at_every_draw_gives_one_warning(integrate):
     with pytest.warns(MonteCarloWarning, match="zero at all") as caught:
         estimate = run(integrate, lambda x: np.zeros(len(x)))

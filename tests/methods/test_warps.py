@@ -144,7 +144,7 @@ def test_derived_parameter_is_named():
         ({"draws": [np.eye(2, 9)] * 2}, "2 draws in 9 dimensions"),
         ({"log_densities": [log_normal, lambda x: x[:, 0] * np.nan]}, "state 1's log density is nan"),
         ({"log_densities": [log_normal, lambda x: x[:, 0] - np.inf]}, "its own draw 10"),
-        ({"log_densities": [log_normal, lambda x: x]}, "one number per draw"),
+        ({"log_densities": [log_normal, lambda x: x]}, "one real number per row"),
     ],
 )
 def test_bad_input_is_named(changes, message):

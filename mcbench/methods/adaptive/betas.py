@@ -10,7 +10,7 @@ from mcbench.methods.adaptive.beta_fit import BetaProducts, fit_by_em, fit_by_le
 from mcbench.methods.adaptive.loop import AdaptiveEstimate, AdaptiveStage, adaptive_importance, log_terms
 from mcbench.methods.adaptive.moments import tempered
 from mcbench.methods.adaptive.pooling import Pooling
-from mcbench.methods.arrays import as_size
+from mcbench.methods.arrays import as_rng, as_size
 from mcbench.methods.integrand import Function
 
 _CRITERIA = ("cross-entropy", "least-squares")
@@ -49,7 +49,7 @@ def beta_mixture(
         raise InputError(f"defensive is a share and must lie between 0 and 1, not {defensive}")
     if criterion not in _CRITERIA:
         raise unknown("criterion", criterion, _CRITERIA)
-    rng = np.random.default_rng(rng)
+    rng = as_rng(rng)
     uniform = BetaProducts(np.ones(1), np.ones((1, 2, dim)))
 
     def update(history: Sequence[AdaptiveStage]) -> BetaProducts:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from mcbench.errors import EstimationError, InputError
 from mcbench.methods.adaptive.loop import AdaptiveEstimate, run_stages, with_history
 from mcbench.methods.adaptive.pooling import Pooling, check_pooling, pool_stages
-from mcbench.methods.arrays import Floats, as_size
+from mcbench.methods.arrays import Floats, as_rng, as_size
 from mcbench.methods.estimate import Estimate
 from mcbench.methods.integrand import magnitude
 
@@ -55,7 +55,7 @@ def kollman(
     if not 0 < delta < np.inf:
         raise InputError(f"delta must be positive and finite, not {delta}")
     gains[:, -1] += delta
-    paths, rng = as_size(paths, "paths", 2), np.random.default_rng(rng)
+    paths, rng = as_size(paths, "paths", 2), as_rng(rng)
 
     def draw(guess: Floats, size: int) -> _Walks:
         return _walk(chances, gains, guess, size, rng)

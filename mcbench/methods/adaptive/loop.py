@@ -8,9 +8,9 @@ import numpy as np
 
 from mcbench.errors import EstimationError, InputError
 from mcbench.methods.adaptive.pooling import Pooling, check_pooling, fixed_weights, pool_stages
-from mcbench.methods.arrays import Floats, as_size, as_vector, check_finite, check_log_density
+from mcbench.methods.arrays import Floats, as_rng, as_size, check_finite, check_log_density
 from mcbench.methods.estimate import Estimate
-from mcbench.methods.integrand import Function, Integrand, warn_of_zeros
+from mcbench.methods.integrand import Function, Integrand, call_on_points, warn_of_zeros
 from mcbench.methods.proposals import as_proposal
 from mcbench.methods.weighting.mixture import allocate
 from mcbench.methods.weighting.plain import importance, self_normalised
@@ -64,6 +64,8 @@ def adaptive_importance(
     is the log of that constant. Adaptation can settle on one of several modes, and no error bar shows it.
     """
     check_pooling(pooling)
+    if not callable(update):
+        raise InputError(f"update must be a function from the stages so far to a proposal, not {update!r}")
     integrand = Integrand(f)
     history = run_stages(start, weigher(integrand, nominal, rng), update, stage_sizes(evaluations, stages))
     if self_normalised:
@@ -103,14 +105,14 @@ def weigher(
     """The `draw` of `run_stages` for proposals with a density."""
     is_distribution = any(hasattr(nominal, name) for name in ("log_density", "logpdf", "logpmf"))
     log_nominal = nominal if callable(nominal) and not is_distribution else as_proposal(nominal).log_density
-    rng = np.random.default_rng(rng)
+    rng = as_rng(rng)
 
     def draw(proposal: Any, size: int) -> AdaptiveStage:
         adapted = as_proposal(proposal)
         points = adapted.sample(size, rng)
         log_q = adapted.log_density(points)
         check_finite(log_q, "the proposal's log density")
-        log_p = as_vector(log_nominal(points.copy()), "the nominal log density", size)
+        log_p = call_on_points(log_nominal, points, "the nominal log density")
         check_log_density(log_p, "the nominal log density")
         return AdaptiveStage(proposal, points, log_p - log_q, integrand(points))
 

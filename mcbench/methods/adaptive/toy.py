@@ -9,6 +9,7 @@ from mcbench.errors import EstimationError, InputError
 from mcbench.methods.adaptive.families import NormalFamily
 from mcbench.methods.adaptive.loop import AdaptiveEstimate, run_stages, stage_sizes, with_history
 from mcbench.methods.adaptive.pooling import Pooling, check_pooling, pool_stages
+from mcbench.methods.arrays import as_rng
 from mcbench.methods.estimate import Estimate
 from mcbench.methods.weighting.plain import importance
 
@@ -33,7 +34,7 @@ def exponential_toy(
     if not 0 < a < 37:
         raise InputError(f"a must lie between 0 and 37, beyond which exp(a²/2) overflows, not {a}")
     check_pooling(pooling)
-    sizes, rng = stage_sizes(evaluations, stages), np.random.default_rng(rng)
+    sizes, rng = stage_sizes(evaluations, stages), as_rng(rng)
 
     def draw(theta: float, size: int) -> tuple[float, Estimate]:
         return theta, importance((a - theta) * rng.normal(theta, size=size) + theta**2 / 2)

@@ -10,7 +10,7 @@ from mcbench.errors import InputError, unknown
 from mcbench.methods.allocation.problem import Problem, StratifiedDraws, checked
 from mcbench.methods.allocation.proportions import Proportions, is_ratio
 from mcbench.methods.allocation.quantiles import as_levels, weighted_quantiles
-from mcbench.methods.arrays import Floats, Ints, as_size
+from mcbench.methods.arrays import Floats, Ints, as_rng, as_size
 from mcbench.methods.estimate import Estimate
 from mcbench.methods.weighting.likelihood import likelihood
 from mcbench.methods.weighting.mixture import allocate, pool
@@ -42,7 +42,7 @@ def mixture_estimates(
 
     Draws are requested in blocks, and p + m numbers a draw are kept for p proposals and m integrands.
     """
-    n = as_size(n, "n", least=2)
+    n, rng = as_size(n, "n", least=2), as_rng(rng)
     check_targets(estimator, quantiles)
     proportions = np.asarray(shares.shares if isinstance(shares, Proportions) else shares, dtype=np.float64)
     if proportions.shape != (problem.proposal_count,):

@@ -11,6 +11,7 @@ from mcbench.methods.arrays import (
     Floats,
     Ints,
     as_counts,
+    as_rng,
     as_table,
     as_vector,
     check_finite,
@@ -63,7 +64,7 @@ class MixtureProblem:
 
     def draw(self, counts: ArrayLike, rng: np.random.Generator) -> StratifiedDraws:
         """That many draws from each proposal, evaluated."""
-        sizes = as_counts(counts)
+        sizes, rng = as_counts(counts), as_rng(rng)
         if len(sizes) != self.proposal_count or not sizes.any():
             raise InputError(f"counts must be {self.proposal_count} numbers, not all zero; got {counts!r}")
         parts = [q.sample(int(size), rng) for q, size in zip(self._proposals, sizes, strict=True) if size]

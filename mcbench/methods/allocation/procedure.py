@@ -10,7 +10,7 @@ from mcbench.errors import InputError
 from mcbench.methods.allocation.pooling import check_targets, mixture_estimates
 from mcbench.methods.allocation.problem import Problem
 from mcbench.methods.allocation.proportions import Proportions, choose_proportions
-from mcbench.methods.arrays import as_size
+from mcbench.methods.arrays import as_rng, as_size
 from mcbench.methods.estimate import Estimate
 from mcbench.methods.weighting.mixture import allocate
 
@@ -53,7 +53,7 @@ def two_stage(
     a tenth of the shares. Reusing the pilot brings a bias of order 1/n. The variance is infinite unless
     some proposal's tails cover the integrand's; keep that proposal's share up with `lower`.
     """
-    n, size = as_size(n, "n"), problem.proposal_count
+    n, size, rng = as_size(n, "n"), problem.proposal_count, as_rng(rng)
     check_targets(estimator, quantiles)
     if pilot_size is None:
         pilot_size = min(max(math.ceil(6 * math.sqrt(n)), 25 * size), n // 2)

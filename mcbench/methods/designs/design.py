@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcbench.errors import InputError
-from mcbench.methods.arrays import Floats, as_size, as_table, check_finite
+from mcbench.methods.arrays import Floats, as_rng, as_size, as_table, check_finite
 from mcbench.methods.designs.replicates import replicated_mean
-from mcbench.methods.estimate import Estimate
+from mcbench.methods.estimate import Estimate, with_log
 from mcbench.methods.integrand import BLOCK, Function, Integrand
 
 
@@ -68,6 +68,8 @@ class Design(ABC):
         """
         if controls is None and coefficients is not None:
             raise InputError("coefficients were given without controls")
+        if controls is not None and not callable(controls):
+            raise InputError("controls must be a function from (n, dim) points to a (controls, n) table")
         integrand = Integrand(f)
         averages = []
         for block in self._blocks(dim, evaluations, rng):
@@ -78,11 +80,12 @@ class Design(ABC):
                 check_finite(table, "controls")
                 rows = np.concatenate([rows, table, np.abs(table)])
             averages.append(rows.reshape(-1, *block.shape[:3]) @ self._weights(block.shape[2]))
+        integrand.warn_if_always_zero()
         values, *rest = np.concatenate(averages, axis=1)
         means, sizes = np.split(np.reshape(rest, (-1, *values.shape)), 2)
         fit = replicated_mean(values, means, sizes.mean(axis=(1, 2)), coefficients)
         diagnostics = {"biased": float(not self.unbiased), **fit.diagnostics}
-        return Estimate(fit.value, fit.std_error, fit.dof, integrand.evaluations, diagnostics)
+        return with_log(Estimate(fit.value, fit.std_error, fit.dof, integrand.evaluations, diagnostics))
 
     def _blocks(self, dim: int, evaluations: int, rng: np.random.Generator) -> Iterator[Floats]:
         """A few replicates at a time, so that memory does not grow with their number times `dim`."""
@@ -94,7 +97,7 @@ class Design(ABC):
                 f"{type(self).__name__} needs at least {size * self._replicates} evaluations in {dim} "
                 f"dimensions ({self._replicates} × {size} points), not {evaluations}"
             )
-        rng = np.random.default_rng(rng)
+        rng = as_rng(rng)
         replicates, step = evaluations // size, max(BLOCK // (size * dim), 1)
         for start in range(0, replicates, step):
             count = min(step, replicates - start)

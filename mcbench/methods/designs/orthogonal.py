@@ -35,7 +35,7 @@ def orthogonal_array(levels: int, columns: int, strength: int) -> Ints:
         )
     if columns > levels + 1:
         raise InputError(
-            f"{levels} levels give at most {levels + 1} columns; "
+            f"with {levels} levels this construction gives at most {levels + 1} columns; "
             f"{columns} columns need {nearest_prime_power(columns - 1, 1)} levels"
         )
     coefficients = np.indices((levels,) * strength, dtype=np.int64).reshape(strength, -1, 1)

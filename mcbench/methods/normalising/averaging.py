@@ -1,16 +1,17 @@
 """Group averaging: the likelihood estimators when the baseline measure is known to have a symmetry."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mcbench.errors import InputError
-from mcbench.methods.arrays import Floats, as_vector, check_finite
+from mcbench.methods.arrays import Floats, check_finite
 from mcbench.methods.estimate import Estimate
+from mcbench.methods.integrand import Function, call_on_points
 from mcbench.methods.normalising.groups import SymmetryGroup
-from mcbench.methods.normalising.points import LogDensity, as_points, evaluate
+from mcbench.methods.normalising.points import LogDensity, as_points, count_states, evaluate
 from mcbench.methods.normalising.tables import LOG_ZERO
 from mcbench.methods.weighting.plain import importance
 
@@ -23,8 +24,7 @@ def group_average(log_densities: Sequence[LogDensity], points: ArrayLike, group:
     baseline measure, and the densities must give -inf outside their support. An expectation from the
     averaged table is right only for a function that the group leaves unchanged.
     """
-    if callable(log_densities) or len(log_densities) == 0:
-        raise InputError("log_densities must be a list with a function for each state")
+    count_states(log_densities)
 
     def log_table(images: Floats) -> Floats:
         return np.array(
@@ -40,7 +40,7 @@ def group_importance(
     points: ArrayLike,
     group: SymmetryGroup,
     *,
-    integrand: Callable[[Floats], ArrayLike] | None = None,
+    integrand: Function | None = None,
 ) -> Estimate:
     """Estimate ∫ h p by the mean of ave_g (h p)(g x) / ave_g q(g x) over draws x from q (Kong et al., 2.4).
 
@@ -57,7 +57,7 @@ def group_importance(
         evaluations += len(images)
         log_p, heights = evaluate(log_target, images, "log_target"), np.ones(len(images))
         if integrand is not None:
-            heights = np.where(log_p > LOG_ZERO, as_vector(integrand(images), "integrand", len(images)), 0)
+            heights = np.where(log_p > LOG_ZERO, call_on_points(integrand, images, "integrand"), 0)
             check_finite(heights, "integrand")
         with np.errstate(divide="ignore"):
             parts = log_p + np.log(np.maximum([heights, -heights], 0))

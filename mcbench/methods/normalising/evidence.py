@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcbench.errors import InputError
-from mcbench.methods.arrays import Floats
+from mcbench.methods.arrays import Floats, as_rng
 from mcbench.methods.estimate import Estimate
 from mcbench.methods.normalising.bounds import Box
 from mcbench.methods.normalising.bridges import bridge
@@ -42,7 +42,7 @@ def log_marginal_likelihood(
     points = as_points(draws, "draws")
     box = Box(lower, upper, points.shape[1])
     free = box.release(points)
-    normal = rng.standard_normal((len(free) - len(free) // 2, free.shape[1]))
+    normal = as_rng(rng).standard_normal((len(free) - len(free) // 2, free.shape[1]))
     evaluations = 0
 
     def log_posterior(images: Floats) -> Floats:

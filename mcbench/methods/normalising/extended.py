@@ -51,6 +51,8 @@ def extended_bridge(
     overlap too little to give a usable solution.
     """
     table, columns = as_sampled_states(log_q, counts)
+    if not (isinstance(rule, str) or callable(rule)):
+        raise InputError(f"rule must be a function of two states, or one of {', '.join(_RULES)}")
     if isinstance(rule, str) and rule not in _RULES:
         raise unknown("rule", rule, _RULES)
     states = len(table)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from mcbench.errors import EstimationError, MonteCarloWarning
 from mcbench.methods.arrays import Floats, Ints, as_size, as_vector, check_finite, check_log_density
-from mcbench.methods.estimate import Estimate
+from mcbench.methods.estimate import Estimate, with_log
 from mcbench.methods.normalising.connectivity import check_connected
 from mcbench.methods.normalising.covariance import (
     check_overlap,
@@ -59,7 +59,7 @@ class Multisample:
         state = as_state(state, len(self.log_z))
         weights, heights = self._weights(state), self._as_values(values)
         mean = float(weights @ heights)
-        return self._estimate(mean, self._std_error(weights * (heights - mean), state))
+        return with_log(self._estimate(mean, self._std_error(weights * (heights - mean), state)))
 
     def integral(self, log_integrand: ArrayLike, values: ArrayLike | None = None) -> Estimate:
         """∫ values × exp(log_integrand) / Z_0, where `values` may have either sign (Tan 2004, equation 7).

@@ -58,6 +58,8 @@ def sign_flip(*, centre: ArrayLike = 0.0) -> SymmetryGroup:
 
 def axis_reflections(axes: Sequence[int] | None = None, *, centre: ArrayLike = 0.0) -> SymmetryGroup:
     """All 2^k ways to reflect k of the axes (by default, every axis) about `centre`. It costs that factor."""
+    if axes is not None and not isinstance(axes, Iterable):
+        raise InputError(f"axes must be a list, such as [0], not {axes!r}")
 
     def images(points: Floats) -> Iterator[Floats]:
         dim = points.shape[1]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcbench.errors import InputError
-from mcbench.methods.arrays import Floats, Ints, as_counts, check_log_density
+from mcbench.methods.arrays import Floats, Ints, as_counts, as_floats, check_log_density
 
 # Below this a float holds no digit of the density, so stand-ins such as -1e20 count as -inf.
 LOG_ZERO = -1e15
@@ -17,9 +17,8 @@ _LEAST_BLOCK_DRAWS = 256  # narrower matrix products are slow
 
 def as_log_table(log_q: ArrayLike, states: int | None = None) -> Floats:
     """A checked table. Single and double precision are not copied: they may fill most of memory."""
-    table = np.asarray(log_q)
-    if table.dtype not in (np.float64, np.float32):
-        table = table.astype(np.float64)
+    usable = getattr(log_q, "dtype", None) in (np.float64, np.float32)
+    table = np.asarray(log_q) if usable else as_floats(log_q, "log_q")
     if table.ndim != 2 or table.size == 0:
         raise InputError(f"log_q must have shape (states, draws), not {table.shape}")
     if states is not None and len(table) != states:
@@ -31,7 +30,7 @@ def as_log_table(log_q: ArrayLike, states: int | None = None) -> Floats:
 
 def as_states(log_q: ArrayLike, counts: ArrayLike) -> tuple[Floats, Ints]:
     """A checked table, and how many of its draws came from each state."""
-    table = as_log_table(log_q, np.size(counts) or None)
+    table = as_log_table(log_q, len(as_counts(counts)))
     return table, as_counts(counts, table.shape[1])
 
 

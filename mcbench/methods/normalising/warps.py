@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from mcbench.errors import EstimationError, InputError
 from mcbench.methods.arrays import Floats, Ints
-from mcbench.methods.normalising.points import LogDensity, as_points, evaluate
+from mcbench.methods.normalising.points import LogDensity, as_points, count_states, evaluate
 from mcbench.methods.normalising.tables import LOG_ZERO, strata
 
 
@@ -49,13 +49,13 @@ def warp(
     The densities are evaluated far from their draws, and must give -inf outside their support. Warps suit
     continuous states with one mode; with several modes they can lessen the overlap.
     """
-    states = len(log_densities)
+    states = count_states(log_densities)
     locations = [None] * states if locations is None else locations
     scales = [None] * states if scales is None else scales
     if order not in (1, 2, 3):
         raise InputError(f"order must be 1, 2 or 3, not {order!r}")
     for name, given in ("draws", draws), ("locations", locations), ("scales", scales):
-        if states == 0 or not hasattr(given, "__len__") or len(given) != states:
+        if not hasattr(given, "__len__") or len(given) != states:
             raise InputError(f"{name} must have an entry for each of the {states} log densities")
     if order == 1 and any(scale is not None for scale in scales):
         raise InputError("a warp of order 1 does not scale; leave out scales, or use order 2")
@@ -86,9 +86,8 @@ def warp(
             draw = frame.first + row[own].argmin()
             raise InputError(f"{name} is -inf at its own draw {draw}, which cannot have come from it")
         if order == 3:
-            row = np.logaddexp(row, evaluate(log_densities[state], frame.location - offsets, name)) - np.log(
-                2
-            )
+            mirrored = evaluate(log_densities[state], frame.location - offsets, name)
+            row = np.logaddexp(row, mirrored) - np.log(2)
         log_q[state] = row + np.linalg.slogdet(frame.scale).logabsdet
     return Warped(log_q, counts)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mcbench.errors import InputError
-from mcbench.methods.arrays import Floats, Ints, as_size
+from mcbench.methods.arrays import Floats, Ints, as_rng, as_size
 from mcbench.methods.estimate import Estimate
 from mcbench.methods.integrand import Function, Integrand, magnitude
 from mcbench.methods.partitions.boxes import sample_boxes, stratified_estimate
@@ -42,7 +42,7 @@ def miser(
         raise InputError(f"dither must be from 0 to below 1, not {dither}")
     if not 0 < pilot <= 0.5:
         raise InputError(f"pilot must be a share above 0 and at most 0.5, not {pilot}")
-    integrand, rng = Integrand(f), np.random.default_rng(rng)
+    integrand, rng = Integrand(f), as_rng(rng)
     lower, upper = np.zeros((1, dim)), np.ones((1, dim))
     budgets = np.array([as_size(evaluations, "evaluations", 2)])
     leaves = []

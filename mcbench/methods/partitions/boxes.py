@@ -3,7 +3,7 @@
 import numpy as np
 
 from mcbench.methods.arrays import Floats, Ints
-from mcbench.methods.estimate import Estimate
+from mcbench.methods.estimate import Estimate, with_log
 from mcbench.methods.integrand import BLOCK, Integrand, magnitude
 from mcbench.methods.variance import combined_error
 
@@ -36,4 +36,6 @@ def stratified_estimate(
     variances = np.bincount(owners, (values - means[owners]) ** 2) / (counts * (counts - 1.0))
     error, dof = combined_error(np.sqrt(variances), counts - 1)
     diagnostics = {"regions": float(len(counts)), "search_share": 1 - len(owners) / integrand.evaluations}
-    return Estimate(float(means.sum() * unit), error * unit, dof, integrand.evaluations, diagnostics)
+    return with_log(
+        Estimate(float(means.sum() * unit), error * unit, dof, integrand.evaluations, diagnostics)
+    )

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import optimize
 
 from mcbench.errors import InputError
-from mcbench.methods.arrays import Floats, as_size
+from mcbench.methods.arrays import Floats, as_rng, as_size
 from mcbench.methods.estimate import Estimate
 from mcbench.methods.integrand import Function, Integrand
 from mcbench.methods.partitions.boxes import stratified_estimate
@@ -38,7 +38,7 @@ def divonne(
     dim, evaluations = as_size(dim, "dim"), as_size(evaluations, "evaluations", 2)
     if not 0 <= search <= 0.9:
         raise InputError(f"search must be a share from 0 to 0.9, not {search}")
-    integrand, rng = Integrand(f), np.random.default_rng(rng)
+    integrand, rng = Integrand(f), as_rng(rng)
     lower, upper = np.zeros((1, dim)), np.ones((1, dim))
     split_cost = 2 * dim * len(_PROBES) + (2 * dim + 1) * survey_cost(dim)
     if survey_cost(dim, _FIRST_EFFORT) + split_cost <= search * evaluations:

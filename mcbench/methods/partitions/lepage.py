@@ -9,7 +9,7 @@ import numpy as np
 from mcbench.errors import InputError, unknown
 from mcbench.methods.adaptive.loop import AdaptiveEstimate, run_stages, stage_sizes, with_history
 from mcbench.methods.adaptive.pooling import Pooling, check_pooling, pool_stages
-from mcbench.methods.arrays import Floats, as_size
+from mcbench.methods.arrays import Floats, as_rng, as_size
 from mcbench.methods.designs.baselines import power_of_two, sobol_stream
 from mcbench.methods.designs.replicates import replicated_mean
 from mcbench.methods.estimate import Estimate
@@ -66,7 +66,7 @@ def vegas(
     bins = default_bins((rounds + sizes)[0], settings) if bins is None else as_size(bins, "bins", 2)
     integrand = Integrand(f)
     start = ProductMap.uniform(unit_cube(dim), bins)
-    estimate = run_vegas(integrand, start, evaluations, settings, np.random.default_rng(rng))
+    estimate = run_vegas(integrand, start, evaluations, settings, as_rng(rng))
     integrand.warn_if_always_zero()
     return estimate
 

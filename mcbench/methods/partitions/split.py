@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mcbench.methods.arrays import Floats, as_size
-from mcbench.methods.estimate import Estimate
+from mcbench.methods.arrays import Floats, as_rng, as_size
+from mcbench.methods.estimate import Estimate, with_log
 from mcbench.methods.integrand import Function, Integrand
 from mcbench.methods.partitions.lepage import Settings, Variant, default_bins, run_vegas, trained
 from mcbench.methods.partitions.product_map import ProductMap, unit_cube
@@ -39,7 +39,7 @@ def split_vegas(
     axis, each part can miss the tail of the other's, and the standard error does not show it.
     """
     dim, evaluations = as_size(dim, "dim"), as_size(evaluations, "evaluations")
-    settings, integrand, rng = Settings.of(variant), Integrand(f), np.random.default_rng(rng)
+    settings, integrand, rng = Settings.of(variant), Integrand(f), as_rng(rng)
     waiting, parts = [(unit_cube(dim), evaluations)], []
     while waiting:
         box, budget = waiting.pop()
@@ -58,7 +58,9 @@ def split_vegas(
     )
     searched = 1 - sum(part.evaluations or 0 for part in parts) / integrand.evaluations
     diagnostics = {"regions": float(len(parts)), "search_share": searched}
-    return Estimate(sum(part.value for part in parts), error, dof, integrand.evaluations, diagnostics)
+    return with_log(
+        Estimate(sum(part.value for part in parts), error, dof, integrand.evaluations, diagnostics)
+    )
 
 
 def _inspect(

@@ -51,7 +51,7 @@ def fixed(rng: np.random.Generator, dim: int, stages: int, n: int) -> mc.Estimat
         return history[0].proposal
 
     return mc.methods.adaptive_importance(
-        *problem(dim), stay, stages=stages, evaluations=n, rng=rng, pooling="equal", self_normalised=True
+        *problem(dim), stay, stages=stages, evaluations=n, rng=rng, pooling="equal", ratio=True
     )
 
 

@@ -14,7 +14,6 @@ from .adaptive.toy import exponential_toy as exponential_toy
 from .allocation.pooling import mixture_estimates as mixture_estimates
 from .allocation.problem import MixtureProblem as MixtureProblem
 from .allocation.problem import StratifiedDraws as StratifiedDraws
-from .allocation.procedure import TwoStageResult as TwoStageResult
 from .allocation.procedure import two_stage as two_stage
 from .allocation.proportions import Proportions as Proportions
 from .allocation.proportions import choose_proportions as choose_proportions
@@ -60,10 +59,7 @@ from .partitions.carving import divonne as divonne
 from .partitions.lepage import vegas as vegas
 from .partitions.split import split_vegas as split_vegas
 from .weighting.likelihood import likelihood as likelihood
-from .weighting.likelihood import likelihood_adjustment as likelihood_adjustment
 from .weighting.mixture import Mixture as Mixture
-from .weighting.mixture import MixtureSample as MixtureSample
-from .weighting.mixture import Pooled as Pooled
 from .weighting.mixture import allocate as allocate
 from .weighting.mixture import defensive as defensive
 from .weighting.mixture import pool as pool

@@ -38,7 +38,7 @@ def test_reflection_mends_a_proposal_on_the_half_line():
     rng, target, proposal = np.random.default_rng(1), normal(0.5), stats.expon().logpdf
     samples = rng.exponential(size=(200, 400))
     assert_calibrated([group_importance(target, proposal, x, sign_flip()) for x in samples], 1)
-    signed = [group_importance(target, proposal, x, sign_flip(), integrand=lambda x: x - 1) for x in samples]
+    signed = [group_importance(target, proposal, x, sign_flip(), values=lambda x: x - 1) for x in samples]
     assert_calibrated(signed, -0.5)
 
 

@@ -6,6 +6,7 @@ from scipy import optimize, stats
 
 import mcbench as mc
 from mcbench import methods
+from mcbench.methods.weighting.likelihood import likelihood_adjustment
 
 PROPOSALS = [stats.norm(0, 2), stats.t(3, loc=1), stats.laplace(-1)]
 CONTROLLED = [methods.regression, methods.likelihood]
@@ -90,7 +91,7 @@ def test_regression_matches_least_squares_and_firths_difference_form():
 
 
 def test_likelihood_gives_the_masses_in_tans_appendix():
-    adjustment = methods.likelihood_adjustment(np.array([1 / 5, 1, 6 / 5]) - 1)
+    adjustment = likelihood_adjustment(np.array([1 / 5, 1, 6 / 5]) - 1)
     assert 1 / (3 * adjustment) == pytest.approx([2 / 15, 1 / 3, 8 / 15], rel=1e-12)
 
 
@@ -98,17 +99,17 @@ def test_likelihood_gives_the_masses_in_tans_appendix():
 def test_likelihood_exists_exactly_when_a_linear_program_finds_positive_weights(seed, draws, count):
     controls = np.random.default_rng(seed).normal(0.4, size=(count, draws))
     if optimize.linprog(np.zeros(draws), A_eq=controls, b_eq=np.zeros(count), bounds=(1, None)).success:
-        weights = 1 / methods.likelihood_adjustment(controls)
+        weights = 1 / likelihood_adjustment(controls)
         assert weights.min() > 0
         assert controls @ weights == pytest.approx(0, abs=1e-9)
     else:
         with pytest.raises(mc.EstimationError, match="Theorem 2"):
-            methods.likelihood_adjustment(controls)
+            likelihood_adjustment(controls)
 
 
 def test_likelihood_refuses_zero_on_the_boundary_of_the_hull():
     with pytest.raises(mc.EstimationError):
-        methods.likelihood_adjustment([[1, -2, 1, 1], [1, -2, 1.5, 3]])
+        likelihood_adjustment([[1, -2, 1, 1], [1, -2, 1.5, 3]])
 
 
 def squared_above(points):

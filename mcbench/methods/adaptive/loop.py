@@ -50,7 +50,7 @@ def adaptive_importance(
     rng: np.random.Generator,
     stages: int | Sequence[float] = 10,
     pooling: Pooling = "sqrt",
-    self_normalised: bool = False,
+    ratio: bool = False,
 ) -> AdaptiveEstimate:
     """Estimate the mean of `f` under `nominal` by importance sampling in stages (Owen, Algorithm 10.1).
 
@@ -59,16 +59,17 @@ def adaptive_importance(
     that gives its log density. `stages` is their number, or their shares of the `evaluations`.
 
     Whatever `update` does, the estimate is unbiased if every proposal covers the support of f × nominal and
-    `pooling` (see `pool_stages`) has fixed weights. `self_normalised` is for a nominal density known up to a
-    constant: numerator and denominator are then pooled apart, the bias is O(1/n), and the diagnostic `log_z`
-    is the log of that constant. Adaptation can settle on one of several modes, and no error bar shows it.
+    `pooling` (see `pool_stages`) has fixed weights. `ratio` self-normalises, for a nominal density known up
+    to a constant: numerator and denominator are then pooled apart, the bias is O(1/n), and the diagnostic
+    `log_z` is the log of that constant. Adaptation can settle on one of several modes, and no error bar
+    shows it.
     """
     check_pooling(pooling)
     if not callable(update):
         raise InputError(f"update must be a function from the stages so far to a proposal, not {update!r}")
     integrand = Integrand(f)
     history = run_stages(start, weigher(integrand, nominal, rng), update, stage_sizes(evaluations, stages))
-    if self_normalised:
+    if ratio:
         return pooled_ratio(history, pooling)
     estimates = [stage_estimate(stage) for stage in history]
     if not any(estimate.diagnostics["integrand_ess"] for estimate in estimates):

@@ -63,7 +63,7 @@ def moment_matching(
         rng=rng,
         stages=stages,
         pooling=pooling,
-        self_normalised=True,
+        ratio=True,
     )
 
 

@@ -16,7 +16,7 @@ from mcbench.methods.normalising.tables import LOG_ZERO
 from mcbench.methods.weighting.plain import importance
 
 
-def group_average(log_densities: Sequence[LogDensity], points: ArrayLike, group: SymmetryGroup) -> Floats:
+def group_average(log_densities: Sequence[LogDensity], draws: ArrayLike, group: SymmetryGroup) -> Floats:
     """The table of log ave_g q_k(g x), to pass to `multisample` or `bridge` in place of log q_k(x).
 
     Averaging keeps each normalising constant and adds overlap, so the asymptotic variance can only fall
@@ -31,20 +31,20 @@ def group_average(log_densities: Sequence[LogDensity], points: ArrayLike, group:
             [evaluate(log_q, images, f"state {k}'s log density") for k, log_q in enumerate(log_densities)]
         )
 
-    return _as_group(group).average(log_table, as_points(points, "points"))
+    return _as_group(group).average(log_table, as_points(draws, "draws"))
 
 
 def group_importance(
     log_target: LogDensity,
     log_proposal: LogDensity,
-    points: ArrayLike,
+    draws: ArrayLike,
     group: SymmetryGroup,
     *,
-    integrand: Function | None = None,
+    values: Function | None = None,
 ) -> Estimate:
     """Estimate ∫ h p by the mean of ave_g (h p)(g x) / ave_g q(g x) over draws x from q (Kong et al., 2.4).
 
-    `integrand` is h, of any sign, and by default 1. If q is not normalised, the estimate is relative to its
+    `values` gives h, of any sign, and by default 1. If q is not normalised, the estimate is relative to its
     constant. The variance is at most that of `importance` at every n, and falls as the group grows (their
     Theorem 2.1). It is unbiased if the images of q's support cover that of h p, even where q itself does
     not. The diagnostics are those of `importance`, and `evaluations` counts those of the target.
@@ -56,14 +56,14 @@ def group_importance(
         nonlocal evaluations
         evaluations += len(images)
         log_p, heights = evaluate(log_target, images, "log_target"), np.ones(len(images))
-        if integrand is not None:
-            heights = np.where(log_p > LOG_ZERO, call_on_points(integrand, images, "integrand"), 0)
-            check_finite(heights, "integrand")
+        if values is not None:
+            heights = np.where(log_p > LOG_ZERO, call_on_points(values, images, "values"), 0)
+            check_finite(heights, "values")
         with np.errstate(divide="ignore"):
             parts = log_p + np.log(np.maximum([heights, -heights], 0))
         return np.vstack([evaluate(log_proposal, images, "log_proposal"), parts])
 
-    log_q, positive, negative = _as_group(group).average(log_table, as_points(points, "points"))
+    log_q, positive, negative = _as_group(group).average(log_table, as_points(draws, "draws"))
     if log_q.min() <= LOG_ZERO:
         raise InputError(f"log_proposal is -inf at draw {log_q.argmin()}, which cannot have come from it")
     size = np.maximum(positive, negative)

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from scipy import special
 
-from mcbench.analysis.measures import LEVEL, measure
+from mcbench.analysis.measures import LEVEL, measure, never_varied
 from mcbench.analysis.ratios import Ratio, ratio_of
 from mcbench.analysis.results import CellResults, Results
 from mcbench.analysis.summary import check_baseline, with_parameters
@@ -35,8 +35,10 @@ COLUMNS = [
     "replications_needed",
     "paired",
     "heavy_tailed",
+    "never_varied",
+    "failed",
 ]
-_Contest = tuple[dict[str, Any], Ratio | None, Ratio]
+_Contest = tuple[dict[str, Any], Ratio | None, Ratio | None]
 
 
 def compare(results: Results, other: Results | None = None, baseline: str | None = None) -> pd.DataFrame:
@@ -97,10 +99,16 @@ def _by_varying_parameters(results: Results) -> dict[tuple[str, str], tuple[str,
 def _contest(
     cell: CellResults, estimator: str, base_cell: CellResults, baseline: str, target: str, paired: bool
 ) -> Iterator[_Contest]:
-    ours, theirs = cell.groups[estimator, target], base_cell.groups.get((baseline, target))
-    if theirs is None or not (variance := ratio_of(ours, theirs, None, paired=paired)):
+    # An outside file has no name for its one target.
+    targets = [{own for _, own in side.groups} for side in (cell, base_cell)]
+    base_target = (
+        min(targets[1]) if list(map(len, targets)) == [1, 1] and "value" in set.union(*targets) else target
+    )
+    ours, theirs = cell.groups[estimator, target], base_cell.groups.get((baseline, base_target))
+    if theirs is None:
         return
-    truth, base_truth = cell.record.truth.get(target), base_cell.record.truth.get(target)
+    variance = ratio_of(ours, theirs, None, paired=paired)
+    truth, base_truth = cell.record.truth.get(target), base_cell.record.truth.get(base_target)
     mse = (
         None
         if truth is None or base_truth is None
@@ -110,7 +118,7 @@ def _contest(
         measure(group, centre, None).get("pareto_shape")
         for group, centre in ((ours, truth), (theirs, base_truth))
     )
-    loss = (mse or variance).value
+    loss = judge.value if (judge := mse or variance) else math.nan
     row = {
         "scenario": cell.scenario,
         "cell": cell.key,
@@ -119,6 +127,8 @@ def _contest(
         "baseline": baseline,
         "efficiency_per_second": _efficiency(loss, ours.seconds, theirs.seconds),
         "efficiency_per_evaluation": _efficiency(loss, ours.evaluations.mean, theirs.evaluations.mean),
+        "failed": ours.failed + theirs.failed,
+        "never_varied": never_varied(ours, truth) or never_varied(theirs, base_truth),
         "heavy_tailed": any(shape.value > HEAVY for shape in shapes if shape),
     }
     yield row, mse, variance
@@ -130,13 +140,19 @@ def _efficiency(loss: float, cost: float, base_cost: float) -> float:
     return base_cost / (cost * loss) if loss else math.inf
 
 
-def _decide(row: dict[str, Any], mse: Ratio | None, variance: Ratio, error_rate: float) -> dict[str, Any]:
+def _decide(
+    row: dict[str, Any], mse: Ratio | None, variance: Ratio | None, error_rate: float
+) -> dict[str, Any]:
     for name, ratio in (("mse_ratio", mse), ("variance_ratio", variance)):
         numbers = (ratio.value, *ratio.interval(error_rate)) if ratio else (math.nan,) * 3
         row |= dict(zip((name, f"{name}_low", f"{name}_high"), numbers, strict=True))
     judge = mse or variance
+    if judge is None:
+        return row | {"verdict": "undecided", "replications": 0, "paired": False}
     statistic, critical = judge.statistic, judge.critical(error_rate)
     row |= {"verdict": "undecided", "replications": judge.replications, "paired": judge.paired}
+    if row["never_varied"]:  # it may have missed a rare event, and then its MSE is far too small
+        return row
     if abs(statistic) > critical:
         row["verdict"] = "better" if statistic < 0 else "worse"
     elif abs(statistic) > 1e-4:

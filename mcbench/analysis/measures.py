@@ -57,7 +57,18 @@ def measure(group: Replicates, truth: float | None, sample_size: float | None) -
     means = {"evaluations": group.evaluations} | {f"mean_{name}": m for name, m in group.diagnostics.items()}
     found |= {name: Measured(mean.mean, mean.error, mean.count) for name, mean in means.items() if mean.count}
     counts = {"failed": group.failed, "warned": group.warned, "unconverged": group.unconverged}
+    counts |= {"never_varied": 1} if never_varied(group, truth) else {}
     return found | {name: Measured(value, math.nan, count) for name, value in counts.items()}
+
+
+def never_varied(group: Replicates, truth: float | None) -> bool:
+    """Whether the estimates are all one value, and not the truth: the mark of an event never seen."""
+    values = group.estimate
+    return bool(
+        values.size > 2
+        and values.min() == values.max()
+        and not (truth is not None and math.isclose(values[0], truth))
+    )
 
 
 def moments(estimates: Floats, truth: float | None, sample_size: float | None = None) -> dict[str, Measured]:

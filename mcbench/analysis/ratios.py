@@ -70,7 +70,7 @@ def ratio_of(
         paired = left.size > 1
         samples = [top.estimate[left], bottom.estimate[right]] if paired else samples
     count = min(sample.size for sample in samples)
-    if count < 2:
+    if count < 3:  # two estimates are equally far from their mean
         return None
     roots, influences = [], []
     for side, sample in enumerate(samples):

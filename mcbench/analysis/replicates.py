@@ -100,7 +100,7 @@ def gather(batches: Iterator[pa.RecordBatch], below: int | None = None) -> Group
             )
     for key, group in groups.items():
         _join(group, pieces.pop(key), key)
-    return _with_untargeted_failures(groups)
+    return _with_absences(groups)
 
 
 def _add(group: Replicates, pieces: dict[str, list[NDArray[Any]]], rows: pa.RecordBatch) -> None:
@@ -157,14 +157,20 @@ def _join(group: Replicates, pieces: dict[str, list[NDArray[Any]]], key: tuple[s
         setattr(group, name, np.concatenate(pieces.pop(name))[order])
 
 
-def _with_untargeted_failures(groups: Groups) -> Groups:
-    """Where a scenario names no targets a failure is stored under `value`; it counts against them all."""
-    for (estimator, target), group in list(groups.items()):
-        others = [other for key, other in groups.items() if key[0] == estimator and other is not group]
-        if target == "value" and not group.estimate.size and any(other.estimate.size for other in others):
-            del groups[estimator, target]
-            for other in others:
-                other.failed += group.failed
-                other.messages += group.messages
-                other.first_seen = group.first_seen | other.first_seen
+def _with_absences(groups: Groups) -> Groups:
+    """Count against each target the replications in which its estimator ran but gave nothing for it.
+
+    That covers the failures stored under `value`, where a scenario names no targets.
+    """
+    for estimator in {name for name, _ in groups}:
+        own = {target: group for (name, target), group in groups.items() if name == estimator}
+        untargeted = Replicates()
+        if "value" in own and not own["value"].estimate.size and any(g.estimate.size for g in own.values()):
+            untargeted = own.pop("value")
+            del groups[estimator, "value"]
+        ran = max(group.estimate.size + group.failed for group in own.values()) + untargeted.failed
+        for group in own.values():
+            group.failed = ran - group.estimate.size
+            group.messages += untargeted.messages
+            group.first_seen = untargeted.first_seen | group.first_seen
     return groups

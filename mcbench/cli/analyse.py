@@ -29,7 +29,7 @@ def table(
     """Print bias, MSE, RMSE, coverage and more, with their Monte Carlo errors."""
     from mcbench.workflow.printing import table_output
 
-    print(table_output(_results(source, context), form, options.comma_list(measures), baseline))
+    print(table_output(_results(context, source)[0], form, options.comma_list(measures), baseline))
 
 
 def compare(
@@ -53,11 +53,8 @@ def compare(
     """Say which estimator is better, by how much, and whether it is worth its cost."""
     from mcbench.workflow.printing import comparison_output
 
-    print(
-        comparison_output(
-            _results(source, context), _results(other, context) if other else None, baseline, view, form
-        )
-    )
+    first, *second = _results(context, *filter(None, (source, other)))
+    print(comparison_output(first, second[0] if second else None, baseline, view, form))
 
 
 def report(
@@ -82,11 +79,11 @@ def report(
     """Write one self-contained HTML page, and print its path."""
     from mcbench.workflow.reporting import write_report
 
-    print(*write_report(_results(source, context), source, out, baseline, figures), sep="\n")
+    print(*write_report(_results(context, source)[0], source, out, baseline, figures), sep="\n")
 
 
-def _results(path: Path, context: Context) -> "Results":
+def _results(context: Context, *paths: Path) -> list["Results"]:
     from mcbench.workflow.reading import OutsideColumns, results_at
 
     given: dict[str, Any] = {name: context.params[name] for name in OutsideColumns.__annotations__}
-    return results_at(path, OutsideColumns(**given | {"by": options.comma_list(given["by"])}))
+    return results_at(paths, OutsideColumns(**given | {"by": options.comma_list(given["by"])}))

@@ -61,7 +61,7 @@ Estimate = Annotated[str | None, Option(metavar="COL", help="For a FILE: the col
 Estimator = Annotated[
     str | None, Option(metavar="COL", help="For a FILE: the column that names the estimator.")
 ]
-Truth = Annotated[float | None, Option(metavar="X", help="For a FILE: the true value.")]
+Truth = Annotated[str | None, Option(metavar="X|COL", help="For a FILE: the true value, or its column.")]
 StdError = Annotated[str | None, Option(metavar="COL", help="For a FILE: the column of standard errors.")]
 By = Annotated[str | None, Option(metavar="COL,COL", help="For a FILE: the columns that make a cell.")]
 Replication = Annotated[

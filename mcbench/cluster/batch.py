@@ -20,6 +20,28 @@ def is_batch(kind: type) -> bool:
     return any(base.__name__ == "JobQueueCluster" for base in kind.__mro__)
 
 
+def security_from(files: Mapping[str, str]) -> Security:
+    """One authority, certificate and key for every role."""
+    roles = {
+        f"tls_{role}_{part}": files[part]
+        for role in ("client", "scheduler", "worker")
+        for part in ("cert", "key")
+    }
+    return Security(require_encryption=True, tls_ca_file=files["ca"], **roles)
+
+
+def _saved_credentials(folder: Path) -> Security:
+    temporary = Security.temporary()
+    contents = {
+        "ca": temporary.tls_ca_file,
+        "cert": temporary.tls_worker_cert,
+        "key": temporary.tls_worker_key,
+    }
+    for name, content in contents.items():
+        (folder / name).write_text(content)
+    return security_from({name: str(folder / name) for name in contents})
+
+
 class Jobs:
     """Dask neither reports a job that the queue rejects, nor replaces one killed at its wall time."""
 
@@ -47,13 +69,12 @@ class Jobs:
         scheduler = {"dashboard": dashboard, "dashboard_address": LOOPBACK}
         worker = ["--no-dashboard", "--dashboard-address", LOOPBACK]
         return {
-            "security": Security.temporary(),
+            "security": _saved_credentials(Path(keys).resolve()),
             "protocol": "tls://",
             "silence_logs": "critical",
             **given,
         } | {
             "job_cls": Job,
-            "shared_temp_directory": str(Path(keys).resolve()),
             "scheduler_options": scheduler | given.get("scheduler_options", {}),
             "worker_extra_args": [*given.get("worker_extra_args", []), *worker],
         }

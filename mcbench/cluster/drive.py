@@ -6,13 +6,13 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Protocol
 
 from mcbench.cluster.chunks import Backlog, Chunker
-from mcbench.cluster.executor import CRASHED, Capacity, Computed, Executor, WorkersLost
+from mcbench.cluster.executor import CRASHED, Capacity, Computed, Demand, Executor, WorkersLost
 from mcbench.study.replicate import Chunk, Job, failed_rows
 from mcbench.study.rows import Rows
 
 _POLL_SECONDS = 1.0
 _STALL_SECONDS = 60.0
-_QUEUED_WITHOUT_WORKERS = 2  # enough for an adaptive cluster to see demand
+_QUEUED_WITHOUT_WORKERS = 2  # so that a cluster that Dask itself adapts sees some demand
 
 
 class Observer(Protocol):
@@ -29,7 +29,7 @@ def drive(executor: Executor, backlogs: Iterable[Backlog], observer: Observer) -
     while chunker or flight:
         now = time.monotonic()
         if now - polled >= _POLL_SECONDS or not capacity.threads:
-            capacity, polled = executor.capacity(), now
+            capacity, polled = executor.capacity(Demand(chunker.unfinished, chunker.seconds_left)), now
         left = chunker.seconds_left
         left = None if left is None or not capacity.threads else left / capacity.threads
         observer.advance(chunker.total - chunker.unfinished, chunker.total, left, capacity.threads)

@@ -20,6 +20,13 @@ class Capacity(NamedTuple):
     paused: int = 0
 
 
+class Demand(NamedTuple):
+    """The work that is left. `seconds` is on one thread, and None until something has been timed."""
+
+    replications: int
+    seconds: float | None
+
+
 class WorkersLost(Exception):
     """Every worker that tried a chunk died."""
 
@@ -27,7 +34,7 @@ class WorkersLost(Exception):
 class Executor(Protocol):
     chunks_per_thread: int
 
-    def capacity(self) -> Capacity: ...
+    def capacity(self, demand: Demand) -> Capacity: ...
 
     def submit(self, job: Job, chunk: Chunk) -> Future[Computed]: ...
 

@@ -11,7 +11,7 @@ from typing import Any, Literal
 from distributed import Client, KilledWorker
 
 from mcbench.cluster import worker
-from mcbench.cluster.executor import Capacity, Computed, Executor, WorkersLost
+from mcbench.cluster.executor import Capacity, Computed, Demand, Executor, WorkersLost
 from mcbench.errors import InputError, RunError
 from mcbench.study.calls import describe
 from mcbench.study.packing import pack
@@ -26,7 +26,7 @@ _LOST = "the scheduler was lost; what finished is stored, and running again resu
 @contextlib.contextmanager
 def dask_executor(
     client: Client,
-    tend: Callable[[], None] | None,
+    tend: Callable[[Demand], None] | None,
     timeout: float | None,
     allow_differences: bool,
     notify: Callable[[str], None],
@@ -68,19 +68,19 @@ def _on_workers(
 class _OnDask:
     chunks_per_thread = 2  # one running and one queued, so that no worker waits for the client
 
-    def __init__(self, client: Client, terms: worker.Terms, tend: Callable[[], None] | None) -> None:
+    def __init__(self, client: Client, terms: worker.Terms, tend: Callable[[Demand], None] | None) -> None:
         self._client, self._terms, self._tend = client, terms, tend
         self._pool = client.get_executor(pure=False)
         self._packed: dict[tuple[str, str], Any] = {}
         self._capacity, self._answered = Capacity(0), time.monotonic()
         self.submitted: weakref.WeakSet[Future[Computed]] = weakref.WeakSet()
 
-    def capacity(self) -> Capacity:
+    def capacity(self, demand: Demand) -> Capacity:
         client = self._client
         if client.status != "running" or time.monotonic() - self._answered > _SILENCE_SECONDS:
             raise RunError(_LOST)
         if self._tend:
-            self._tend()
+            self._tend(demand)
         with contextlib.suppress(OSError):  # a busy scheduler gets another chance
             threads, running = (
                 sum(client.sync(ask, callback_timeout=5).values())

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import Future
 
-from mcbench.cluster.executor import Capacity, Computed, Executor
+from mcbench.cluster.executor import Capacity, Computed, Demand, Executor
 from mcbench.cluster.isolation import Isolator
 from mcbench.study.packing import pack
 from mcbench.study.replicate import Chunk, Job, replicate
@@ -29,7 +29,7 @@ class _Serial:
     def __init__(self, isolator: Isolator | None) -> None:
         self._isolator = isolator
 
-    def capacity(self) -> Capacity:
+    def capacity(self, demand: Demand) -> Capacity:
         return Capacity(1)
 
     def submit(self, job: Job, chunk: Chunk) -> Future[Computed]:

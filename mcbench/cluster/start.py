@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import functools
 import importlib.util
 import inspect
 import json
@@ -19,7 +18,9 @@ from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Security, comm
 from distributed.deploy import Cluster
 
-from mcbench.cluster.batch import LOOPBACK, Jobs, is_batch
+from mcbench.cluster.adapt import WorkAdaptive, workers_per_job
+from mcbench.cluster.batch import LOOPBACK, Jobs, is_batch, security_from
+from mcbench.cluster.executor import Demand
 from mcbench.cluster.options import ClusterOptions
 from mcbench.errors import InputError
 from mcbench.study.calls import describe
@@ -40,25 +41,37 @@ _LEAN = {
 @contextlib.contextmanager
 def connect(
     options: ClusterOptions, notify: Callable[[str], None]
-) -> Iterator[tuple[Client, Callable[[], None] | None]]:
-    """A client, and for a batch cluster a function to call now and then, which tends its jobs."""
+) -> Iterator[tuple[Client, Callable[[Demand], None]]]:
+    """A client, and a function to call now and then, which keeps the cluster at the right size."""
     if options.dashboard and not options.joins and not importlib.util.find_spec("bokeh"):
         raise InputError("the dashboard needs Bokeh: pip install bokeh")
     with contextlib.ExitStack() as stack:
         stack.enter_context(dask.config.set(_LEAN if options.dashboard else _LEAN | _PRIVATE))
-        jobs, tend = Jobs(notify), None
-        if options.joins:
-            client = _join(options)
-        else:
-            cluster = (
-                _start_class(options, jobs, stack) if options.cluster_class else _start_local(options, stack)
-            )
-            client = Client(cluster, set_as_default=False)
-            tend = functools.partial(cluster.sync, jobs.tend, cluster) if is_batch(type(cluster)) else None
+        jobs = Jobs(notify)
+        cluster: Any = None
+        if options.cluster_class:
+            cluster = _start_class(options, jobs, stack)
+        elif not options.joins:
+            cluster = _start_local(options, stack)
+        client = Client(cluster, set_as_default=False) if cluster else _join(options)
         stack.callback(_close, client)
         if options.dashboard:
             notify(f"the dashboard is at {client.dashboard_link}")
+        adaptive = options.adapt and _adapt(cluster, *options.adapt)
+
+        def tend(demand: Demand) -> None:
+            if adaptive:
+                adaptive.demand = demand
+            if is_batch(type(cluster)):
+                cluster.sync(jobs.tend, cluster)
+
         yield client, tend
+
+
+def _adapt(cluster: Any, minimum: int, maximum: int) -> Any:
+    per_job = workers_per_job(cluster)  # jobs come whole, so the bounds must be whole jobs too
+    minimum, maximum = -(-minimum // per_job) * per_job, max(maximum // per_job, 1) * per_job
+    return cluster.adapt(Adaptive=WorkAdaptive, minimum=min(minimum, maximum), maximum=maximum)
 
 
 def _start_local(options: ClusterOptions, stack: contextlib.ExitStack) -> Cluster:
@@ -110,9 +123,7 @@ def _start_class(options: ClusterOptions, jobs: Jobs, stack: contextlib.ExitStac
         arguments["security"] = _security(options)
     try:
         cluster = stack.enter_context(kind(**arguments))
-        if options.adapt:
-            cluster.adapt(minimum=options.adapt[0], maximum=options.adapt[1])
-        elif options.workers:
+        if options.workers:
             cluster.scale(options.workers)
     except Exception as error:
         raise InputError(f"{name} did not start: {describe(error)}") from error
@@ -151,12 +162,7 @@ def _security(options: ClusterOptions) -> Security:
     for path in files.values():
         if not Path(path).is_file():
             raise InputError(f"the TLS file {path} does not exist")
-    roles = {
-        f"tls_{role}_{part}": files.get(part)
-        for role in ("client", "scheduler", "worker")
-        for part in ("cert", "key")
-    }
-    return Security(require_encryption=True, tls_ca_file=files["ca"], **roles)
+    return security_from(files)
 
 
 def _close(client: Client) -> None:

@@ -8,7 +8,7 @@ import pandas as pd
 from mcbench.report import digits
 from mcbench.report.labels import CellLabels
 from mcbench.report.sheet import Sheet, blank_repeats
-from mcbench.report.summary_sheets import HEAVY_NOTE
+from mcbench.report.summary_sheets import flag_notes
 from mcbench.store.manifest import Manifest
 
 _RATIO_NOTES = [
@@ -44,7 +44,7 @@ def ratio_sheets(ratios: pd.DataFrame, manifest: Manifest) -> list[Sheet]:
             "second study against first" if namesakes else f"against {baselines[0]}" * (len(baselines) == 1)
         )
         title = labels.title(scenario, against, "paired" * bool(rows["paired"].all()))
-        notes = _RATIO_NOTES + [HEAVY_NOTE] * bool(rows["heavy_tailed"].any())
+        notes = _RATIO_NOTES + flag_notes(line[-1] for line in lines)
         sheet = Sheet(title, headers, blank_repeats(lines, leading), range(leading + 2, leading + 6), notes)
         sheets.append(sheet.without_empty_columns())
     return sheets or [
@@ -121,4 +121,10 @@ def _verdict(row: Any) -> str:
         if pd.isna(row.replications_needed)
         else f" (needs {digits.plain(float(f'{row.replications_needed:.2g}'))})"
     )
-    return row.verdict + needed + ", heavy tail" * row.heavy_tailed
+    flags = {
+        "too few results": not row.replications,
+        f"{row.failed} failed": row.failed,
+        "heavy tail": row.heavy_tailed,
+        "never varied": row.never_varied,
+    }
+    return ", ".join([row.verdict + needed, *(flag for flag, applies in flags.items() if applies)])

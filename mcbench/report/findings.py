@@ -29,6 +29,7 @@ class Trouble(NamedTuple):
 def answers(summary: pd.DataFrame, ratios: pd.DataFrame, verdicts: pd.DataFrame) -> Iterator[str]:
     """For one scenario: the best variants first, then what casts doubt on them."""
     sentences = []
+    ratios = ratios[(ratios["replications"] > 0) & ~ratios["never_varied"].astype(bool)]
     for (estimator, baseline), rows in ratios.groupby(["estimator", "baseline"], sort=False):
         losses = rows["mse_ratio"].fillna(rows["variance_ratio"])
         counts = rows["verdict"].value_counts()
@@ -59,6 +60,8 @@ def answers(summary: pd.DataFrame, ratios: pd.DataFrame, verdicts: pd.DataFrame)
     ].unique()
     if len(heavy):
         yield f"The errors of {_listed(list(heavy))} have tails too heavy for an MSE to be trusted."
+    if len(constant := summary.loc[summary["measure"] == "never_varied", "estimator"].unique()):
+        yield f"In some cells {_listed(list(constant))} never varied, and may have missed a rare event."
     if failed := int(summary.loc[summary["measure"] == "failed", "value"].sum()):
         yield f"{failed:,} estimate{'s' * (failed > 1)} failed, and the measures leave those out."
 

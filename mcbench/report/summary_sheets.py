@@ -1,19 +1,22 @@
 """The table of measures, as people read it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pandas as pd
 
 from mcbench.analysis.tails import HEAVY
-from mcbench.errors import unknown
+from mcbench.errors import InputError, unknown
 from mcbench.report import digits
 from mcbench.report.labels import CellLabels
 from mcbench.report.sheet import Sheet, blank_repeats
 from mcbench.store.manifest import Manifest
 
-HEAVY_NOTE = "heavy tail: the errors may have no finite variance, so the MSE and its error cannot be trusted."
+_FLAG_NOTES = {
+    "heavy tail": "the errors may have no finite variance, so the MSE and its error cannot be trusted.",
+    "never varied": "if that is because a rare event was never seen, the true MSE is far larger.",
+}
 _HEADERS = {
     "mse": "MSE",
     "rmse": "RMSE",
@@ -28,6 +31,11 @@ _COUNTS = ("failed", "warned", "unconverged")
 _Found = dict[str, Any]  # a row of the summary, by measure
 
 
+def flag_notes(flags: Iterable[str]) -> list[str]:
+    text = " ".join(flags)
+    return [f"{flag}: {note}" for flag, note in _FLAG_NOTES.items() if flag in text]
+
+
 def header_of(measure: str) -> str:
     return _HEADERS.get(measure, measure)
 
@@ -36,7 +44,8 @@ def chosen_measures(summary: pd.DataFrame, names: Sequence[str]) -> list[str]:
     present = list(summary["measure"].unique())
     for name in names:
         if name != "all" and name not in present:
-            raise unknown("measure", name, present)
+            needs = "some need a truth, standard errors, a sample size or more replications"
+            raise InputError(f"for these results ({needs}), {unknown('measure', name, present)}")
     return present if "all" in names else list(names)
 
 
@@ -83,7 +92,7 @@ def _sheet(
     headers += [text for name in measures for text in (header_of(name), "theory")] + ["replications", "flags"]
     details = [f"target {targets[0]}"] * (targets[0] != "value" and len(targets) == 1)
     details += [f"{min(counts):,} replications"] * (len(counts) == 1)
-    notes = [digits.LEGEND] + [HEAVY_NOTE] * any("heavy tail" in row[-1] for row in rows)
+    notes = [digits.LEGEND, *flag_notes(row[-1] for row in rows)]
     numeric = range(leading + 1, len(headers) - 1)
     return Sheet(
         labels.title(scenario, *details), headers, blank_repeats(rows, leading), numeric, notes
@@ -110,4 +119,6 @@ def _entries(name: str, row: Any) -> tuple[str, str]:
 def _flags(found: _Found) -> str:
     flags = [f"{found[name].value:.0f} {name}" for name in _COUNTS if name in found and found[name].value]
     shape = found["pareto_shape"].value if "pareto_shape" in found else -math.inf
-    return ", ".join(flags + ["heavy tail"] * (shape > HEAVY))
+    if "model_se" in found and (lacking := _count(found) - found["model_se"].replications) > 0:
+        flags.append(f"{lacking} without SE")
+    return ", ".join(flags + ["heavy tail"] * (shape > HEAVY) + ["never varied"] * ("never_varied" in found))

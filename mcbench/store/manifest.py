@@ -54,6 +54,7 @@ class ScenarioRecord:
     description: str = ""
     source: str = ""
     size_parameter: str | None = None
+    sampler_fingerprint: str = ""
     estimators: dict[str, EstimatorRecord] = field(default_factory=dict)
     cells: dict[str, CellRecord] = field(default_factory=dict)
     inputs: dict[str, str] = field(default_factory=dict)

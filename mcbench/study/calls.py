@@ -1,5 +1,6 @@
 """Handing a user's function the values that it names."""
 
+import functools
 import inspect
 import traceback
 from collections.abc import Collection, Mapping
@@ -33,7 +34,10 @@ def bind(function: Function, available: Collection[str], role: str, *, has_data:
             raise InputError(f"{role} must be a Python function, not {function!r}") from None
         return Call(function, (), takes_data=True)
     names, takes_data = [], False
-    for position, parameter in enumerate(parameters):
+    fixed = function.keywords if isinstance(function, functools.partial) else {}
+    for position, parameter in enumerate(
+        parameter for parameter in parameters if parameter.name not in fixed
+    ):
         by_name = parameter.kind in (parameter.POSITIONAL_OR_KEYWORD, parameter.KEYWORD_ONLY)
         if by_name and parameter.name in available:
             names.append(parameter.name)

@@ -38,7 +38,7 @@ def load(name: str) -> Scenario:
         if not isinstance(found, Scenario):
             raise InputError(f"the entry point {entry.value} is not a Scenario")
         return duplicate(found, name)
-    raise unknown("scenario", name, names())
+    raise unknown("scenario", name, [f"{name}.py"] if os.path.isfile(f"{name}.py") else names())
 
 
 def resolve(source: Scenario | str | os.PathLike[str]) -> list[Scenario]:

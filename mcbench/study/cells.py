@@ -59,8 +59,12 @@ def cell_text(cell: Mapping[str, Any]) -> str:
 
 
 def as_grid(grid: GridLike | None) -> Grid:
-    blocks: Any = [grid or {}] if not grid or isinstance(grid, Mapping) else grid
-    if not isinstance(blocks, Sequence) or not all(isinstance(block, Mapping) for block in blocks):
+    blocks: Any = [{}] if grid is None else [grid] if isinstance(grid, Mapping) else grid
+    if (
+        not isinstance(blocks, Sequence)
+        or not blocks
+        or not all(isinstance(block, Mapping) for block in blocks)
+    ):
         raise InputError(f"a grid maps each parameter to its values, as in {{'n': [10, 100]}}; got {grid!r}")
     union = [{name: _values(name, values) for name, values in block.items()} for block in blocks]
     if any(block.keys() != union[0].keys() for block in union):

@@ -20,10 +20,12 @@ from mcbench.errors import InputError
 from mcbench.study.calls import describe
 from mcbench.study.limits import MAX_CODE_BYTES
 
+_CACHED: Any = type(functools.cache(len))  # which pickles by name
+
 
 class Packed(NamedTuple):
     data: bytes
-    libraries: set[str]  # modules that it refers to by name, which a worker must have
+    modules: set[str]  # that its functions and classes come from
 
 
 def pack(value: Any) -> Packed:
@@ -46,7 +48,7 @@ def pack(value: Any) -> Packed:
         raise InputError(
             f"a cell's code and set-ups take {buffer.tell():,} bytes; the limit is {MAX_CODE_BYTES:,}"
         )
-    return Packed(buffer.getvalue(), pickler.libraries)
+    return Packed(buffer.getvalue(), pickler.modules)
 
 
 def unpack(data: bytes) -> Any:
@@ -81,7 +83,7 @@ def _is_users(name: str, file: str | None) -> bool:
 class _Pickler(cloudpickle.Pickler):
     def __init__(self, file: io.BytesIO, registrations: contextlib.ExitStack) -> None:
         super().__init__(file)
-        self.libraries: set[str] = set()
+        self.modules: set[str] = set()
         self.imported_late: set[str] = set()  # the user's modules that a function imports in its body
         self._registrations = registrations
 
@@ -95,6 +97,8 @@ class _Pickler(cloudpickle.Pickler):
                 return _look_up, (home, name)  # by value it would lose its cache, and compile again
             # Numba's own pickler would refer by name to the user's modules that the function uses.
             return _rebuild, (value._reduce_class(), value._reduce_states())
+        elif isinstance(value, _CACHED) and self._travels_by_value(value.__module__):
+            return _cache, (value.__wrapped__, value.cache_parameters())
         elif isinstance(value, type):
             self._travels_by_value(value.__module__)
         elif isinstance(value, types.FunctionType) and self._travels_by_value(value.__module__):
@@ -103,10 +107,12 @@ class _Pickler(cloudpickle.Pickler):
 
     def _travels_by_value(self, name: str | None) -> bool:
         module = sys.modules.get(name or "")
-        if name is None or module is None or name == "__main__":
+        if name is None or module is None:
+            return True
+        self.modules.add(name)
+        if name == "__main__":
             return True
         if not _is_users(name, getattr(module, "__file__", None)):
-            self.libraries.add(name)
             return False
         if name not in cloudpickle.list_registry_pickle_by_value():
             cloudpickle.register_pickle_by_value(module)
@@ -131,6 +137,10 @@ def _users_imports(code: types.CodeType) -> Iterator[str]:
 
 def _look_up(module: str, name: str) -> Any:
     return getattr(importlib.import_module(module), name)
+
+
+def _cache(function: Any, parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
 
 
 def _rebuild(kind: Any, states: dict[str, Any]) -> Any:

@@ -15,7 +15,7 @@ import numpy as np
 import mcbench
 from mcbench.errors import InputError
 from mcbench.study.definition import Definition
-from mcbench.study.packing import pack
+from mcbench.study.packing import Packed, pack
 
 
 @functools.cache
@@ -41,20 +41,31 @@ def versions() -> dict[str, str]:
     }
 
 
-def fingerprint(definition: Definition, estimator: str) -> str:
+def fingerprint(definition: Definition, estimator: str, targets: object) -> str:
     """Changes when the estimator's rows may have. A false alarm costs only a check of a few of them."""
-    functions = definition.sampler, definition.setups, definition.estimators[estimator].function
-    try:
-        packed = pack(functions)
-    except InputError:
-        return secrets.token_hex(8)
+    packed = _packed(
+        (definition.sampler, definition.setups, definition.estimators[estimator].function, targets)
+    )
     digest = hashlib.sha256(packed.data + repr(versions()).encode())
-    for name in sorted(packed.libraries):
+    for name in sorted(packed.modules):
         file = getattr(sys.modules[name], "__file__", None)
         if file and file.endswith(".py") and Path(file).is_file():
             digest.update(Path(file).read_bytes())
         digest.update(str(getattr(sys.modules.get(name.partition(".")[0]), "__version__", "")).encode())
     return digest.hexdigest()[:16]
+
+
+def sampler_fingerprint(definition: Definition) -> str:
+    """Of the sampling step's own code, for when no stored estimator is left to check it by."""
+    code = definition.sampler and (definition.sampler, definition.setups)
+    return hashlib.sha256(_packed(code).data).hexdigest()[:16]
+
+
+def _packed(code: object) -> Packed:
+    try:
+        return pack(code)
+    except InputError:  # code that cannot be packed always counts as changed
+        return Packed(secrets.token_bytes(16), set())
 
 
 def commit_of(folder: Path) -> str | None:

@@ -5,6 +5,7 @@ import dataclasses
 import itertools
 import sys
 import types
+from collections import deque
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ def protect(data: Any, depth: int = _DEPTH) -> Any:
         if not data.flags.writeable:
             return data
         view = data.view()
-        view.setflags(False)  # by keyword it takes twice as long
+        view.setflags(write=False)
         return view
     if isinstance(data, _IMMUTABLE) or depth == 0:
         return data
@@ -29,18 +30,25 @@ def protect(data: Any, depth: int = _DEPTH) -> Any:
         if type(data) is tuple or hasattr(data, "_make"):
             return tuple.__new__(type(data), items)
         return data
-    if isinstance(data, list | dict):
+    if isinstance(data, list | dict | deque):
         twin: Any = copy.copy(data)
         for key, item in data.items() if isinstance(data, dict) else enumerate(data):
             twin[key] = protect(item, depth - 1)
         return twin
-    if isinstance(data, set | bytearray | np.random.Generator) or _is_pandas(data):
+    if (
+        isinstance(data, set | bytearray | np.random.Generator)
+        or _is_pandas(data)
+        or _is_from(data, "scipy.sparse")
+    ):
         return copy.deepcopy(data)
     if dataclasses.is_dataclass(data):
         names = [field.name for field in dataclasses.fields(data)]
-    elif hasattr(data, "__dict__") and not callable(data) and not _is_scipy(data):
-        names = list(vars(data))
+    elif callable(data) or _is_from(data, "scipy."):  # distributions are slow to copy, and hold no draws
+        return data
     else:
+        slots = (name for name in getattr(data, "__slots__", ()) if name[0] != "_" and hasattr(data, name))
+        names = [*getattr(data, "__dict__", ()), *slots]
+    if not names:
         return data
     twin = copy.copy(data)
     for name in names:
@@ -59,5 +67,5 @@ def _is_pandas(data: Any) -> bool:
     return pandas is not None and isinstance(data, pandas.DataFrame | pandas.Series)
 
 
-def _is_scipy(data: Any) -> bool:
-    return type(data).__module__.startswith("scipy.")  # distributions are slow to copy, and hold no draws
+def _is_from(data: Any, package: str) -> bool:
+    return type(data).__module__.startswith(package)

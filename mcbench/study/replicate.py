@@ -1,5 +1,6 @@
 """Running replications of one cell."""
 
+import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping, MutableSequence
 from dataclasses import dataclass, field
@@ -79,8 +80,10 @@ def replicate(
                     rows.fail(replication, labels_of(job, step.name), failure, times)
                 elif type(result) not in _BARE and isinstance(result, Mapping):
                     step.add_mapping(rows, replication, result, times, warning)
+                elif step.only_label:
+                    rows.add(replication, step.only_label, result, times, warning)
                 else:
-                    rows.add(replication, step.only_label or step.refuse_bare(), result, times, warning)
+                    step.add_bare_to_several(rows, replication, result, times)
     return rows.build()
 
 
@@ -92,8 +95,7 @@ class _Step:
     def __init__(self, job: Job, call: Call, name: str = "") -> None:
         self.name, self.function, self.takes_data = name, call.function, call.takes_data
         self.arguments = {key: protect(value) for key, value in call.arguments(job.values).items()}
-        # Arrays stay read-only, but a list or a dict is handed out afresh each time.
-        self.mutable = [key for key, value in self.arguments.items() if isinstance(value, list | dict | set)]
+        self.mutable = [key for key, value in self.arguments.items() if not can_share(value)]
         role = ("estimator", name) if name else ("sample",)
         self.streams = Streams(job.seed, job.scenario, job.cell, *role) if "rng" in call.names else None
         self.targets = job.targets.get(name, ())
@@ -138,7 +140,13 @@ class _Step:
         for target, result in results.items():
             rows.add(replication, (self.name, str(target)), result, times, warning)
 
-    def refuse_bare(self) -> tuple[str, str]:
+    def add_bare_to_several(
+        self, rows: RowBuilder, replication: int, result: Any, times: tuple[float, float]
+    ) -> None:
+        """NaN or None is a failure for every target; anything else is a mistake."""
+        if result is None or (isinstance(result, float) and math.isnan(result)):
+            self.add_mapping(rows, replication, dict.fromkeys(self.targets, result), times, None)
+            return
         raise InputError(
             f"estimator {self.name!r} returned a bare result, but the scenario has the targets "
             f"{', '.join(self.targets)}; return a mapping such as {{{self.targets[0]!r}: result}}"

@@ -2,10 +2,11 @@
 
 import copy
 import re
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar, overload
 
-from mcbench.errors import InputError, unknown
+from mcbench.errors import InputError, MonteCarloWarning, unknown
 from mcbench.study.cells import GridLike, as_grid
 from mcbench.study.declarations import Preset
 from mcbench.study.definition import Definition, EstimatorDefinition, Explanation, Function
@@ -59,7 +60,9 @@ class Scenario:
         )
         if isinstance(sample_size, str) and sample_size not in definition.parameters:
             raise unknown("sample size parameter", sample_size, definition.parameters)
-        for preset in definition.presets:
+        for preset, changes in definition.presets.items():
+            if not isinstance(changes, Preset):
+                raise InputError(f"preset {preset!r} must be an mcbench.Preset, not {changes!r}")
             definition.grid_for(preset)
 
     @property
@@ -106,6 +109,12 @@ class Scenario:
 
         def declare(function: F) -> F:
             label = _name_of(function) if name is None else _label(name, "estimator")
+            earlier = self._definition.estimators.get(label)
+            if earlier and getattr(earlier.function, "__code__", 0) is getattr(function, "__code__", 1):
+                message = (
+                    f"estimator {label!r} replaces another from the same line; in a loop, give each a name="
+                )
+                warnings.warn(message, MonteCarloWarning, stacklevel=3)
             narrowed = None if targets is None else _labels(targets)
             self._definition.estimators[label] = EstimatorDefinition(function, narrowed, when)
             return function

@@ -18,7 +18,7 @@ def next_look(
     It depends on those replications alone, so neither scheduling nor an interruption can change it.
     Looks fall on the ladder 100 × 2^(k/2).
     """
-    from mcbench.analysis.measures import ROUNDING, moments
+    from mcbench.analysis.measures import ROUNDING, moments, never_varied
     from mcbench.analysis.replicates import COLUMNS, gather
 
     groups = study.scan(cell.job.scenario, cell.job.cell, functools.partial(gather, below=count), COLUMNS)
@@ -27,7 +27,7 @@ def next_look(
         if estimator in estimators and group.estimate.size:
             found = moments(group.estimate, cell.truth.get(target))
             spread = found.get("rmse") or found.get("empirical_se")
-            if group.estimate.size < 2 or spread is None:
+            if group.estimate.size < 2 or spread is None or never_varied(group, cell.truth.get(target)):
                 worst = math.inf
             elif spread.value > 100 * ROUNDING * abs(found["mean"].value):
                 worst = max(worst, spread.mcse / spread.value)

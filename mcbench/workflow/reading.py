@@ -1,8 +1,8 @@
 """`read`, `summarize` and `compare`, for Python. None of them runs a study's code."""
 
 import dataclasses
-import math
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal, TypeAlias
 
@@ -11,13 +11,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mcbench.analysis import comparison, summary, trends
-from mcbench.analysis.results import MANIFEST_ATTRIBUTE, Results, of_frame, of_study
+from mcbench.analysis.frames import MANIFEST_ATTRIBUTE, of_frame
+from mcbench.analysis.results import Results, of_study
 from mcbench.errors import InputError, unknown
 from mcbench.report.comparison_sheets import ratio_sheets
 from mcbench.report.display import displayed
 from mcbench.report.summary_sheets import summary_sheets
 from mcbench.store.reader import StoredStudy
 from mcbench.store.schema import SCHEMA
+from mcbench.study.cells import parse_value
 
 Source: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 VIEWS = ("ratios", "rates", "ranks")
@@ -100,25 +102,30 @@ class OutsideColumns:
     std_error: str | None = None
     by: tuple[str, ...] = ()
     replication: str | None = None
-    truth: float | None = None
+    truth: str | None = None  # a number, or the column that holds it
     encoding: str | None = None
     decimal: str | None = None
 
 
-def results_at(path: Path, columns: OutsideColumns) -> Results:
-    """A study's folder, or an outside file."""
-    if not path.is_file():
-        if columns != OutsideColumns() and path.is_dir():
-            raise InputError(
-                f"{path} is a folder; --estimate, --truth and the like are for a CSV or Parquet file"
-            )
-        return results_of(path)
+def results_at(paths: Sequence[Path], columns: OutsideColumns) -> list[Results]:
+    """Each path is a study's folder, or an outside file."""
+    if columns != OutsideColumns() and all(path.is_dir() for path in paths):
+        raise InputError(
+            f"{paths[0]} is a folder; --estimate, --truth and the like are for a CSV or Parquet file"
+        )
+    return [_outside(path, columns) if path.is_file() else results_of(path) for path in paths]
+
+
+def _outside(path: Path, columns: OutsideColumns) -> Results:
     from mcbench.files.results import read_results
 
     if columns.estimate is None:
         raise InputError(f"{path} is a file, so name its columns: --estimate COL --estimator COL --truth X")
-    if columns.truth is not None and not math.isfinite(columns.truth):
-        raise InputError(f"the truth must be a finite number, not {columns.truth}")
     options = {name: value for name, value in vars(columns).items() if name != "truth"}
-    rows = read_results(path, **options).assign(scenario="results", truth=columns.truth)
+    rows = read_results(path, **options)
+    if columns.truth is not None:
+        truth = parse_value(columns.truth)
+        if isinstance(truth, str):
+            truth = read_results(path, **options | {"estimate": truth, "std_error": None})["estimate"]
+        rows["truth"] = truth
     return of_frame(rows, paired=columns.replication is not None)

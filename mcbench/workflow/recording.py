@@ -3,6 +3,7 @@
 import dataclasses
 import datetime
 import fnmatch
+import hashlib
 import importlib.metadata
 import inspect
 import math
@@ -11,35 +12,13 @@ from pathlib import Path
 from typing import Any
 
 import mcbench
-from mcbench.errors import InputError
 from mcbench.store.manifest import CellRecord, PublishedRecord, ScenarioRecord
 from mcbench.study import provenance
-from mcbench.study.cells import Cell, canonical, cell_from_key, cell_text
+from mcbench.study.cells import Cell, canonical, cell_from_key
 from mcbench.study.definition import Definition
 from mcbench.study.packing import is_users_file
 from mcbench.study.published import Published, read_published
 from mcbench.workflow.request import Settings, Work
-
-_TRUTH_TOLERANCE = 1e-9  # quadrature differs by this much between library versions
-
-
-def check_design(record: ScenarioRecord, work: Work, folder: Path, *, truths_may_change: bool) -> None:
-    """Refuse to mix two designs under one name."""
-    name, parameters = work.definition.name, work.definition.parameters
-    if set(parameters) != set(record.parameters):
-        raise InputError(
-            f"{folder} has {name!r} with the parameters [{', '.join(record.parameters)}], and now they are "
-            f"[{', '.join(parameters)}]; choose another folder"
-        )
-    for key, cell in ({} if truths_may_change else work.cells).items():
-        for target, old in record.cells.get(key, CellRecord()).truth.items():
-            if not math.isclose(old, new := cell.truth.get(target, old), rel_tol=_TRUTH_TOLERANCE):
-                where = f" at {cell_text(cell.cell)}" if cell.cell else ""
-                raise InputError(
-                    f"the truth of {target!r}{where} was {old!r} in {folder}, and is now {new!r}; pass "
-                    "--allow-differences to judge the stored estimates by the new one, "
-                    "or choose another folder"
-                )
 
 
 def record_design(record: ScenarioRecord, work: Work) -> None:
@@ -75,7 +54,7 @@ def origin_of(definition: Definition, estimator: str) -> str | None:
 
 def run_record(works: list[Work], settings: Settings) -> dict[str, Any]:
     origins = (origin_of(work.definition, name) for work in works for name in work.estimators)
-    folders = sorted({Path(origin).parent for origin in origins if origin and origin.endswith(".py")})
+    files = sorted({Path(origin) for origin in origins if origin and Path(origin).is_file()})
     libraries = {name: importlib.metadata.version(name) for name in ("pyarrow", "distributed")}
     return {
         "started": now(),
@@ -89,7 +68,8 @@ def run_record(works: list[Work], settings: Settings) -> dict[str, Any]:
         "versions": provenance.versions() | libraries | {"python": platform.python_version()},
         "source_hash": provenance.source_hash(),
         "commit": provenance.commit_of(Path(mcbench.__file__).parent),
-        "scenario_commits": {str(folder): provenance.commit_of(folder) for folder in folders},
+        "scenario_hashes": {str(file): hashlib.sha256(file.read_bytes()).hexdigest()[:12] for file in files},
+        "scenario_commits": {str(file): provenance.commit_of(file.parent) for file in files},
     }
 
 

@@ -27,6 +27,7 @@ Compute = Callable[[list[Backlog]], Iterable[tuple[Job, Rows]]]
 class Findings:
     differences: dict[str, str] = field(default_factory=dict)  # an example for each estimator
     mended: set[str] = field(default_factory=set)  # estimators that now succeed where they failed
+    working: set[str] = field(default_factory=set)  # estimators that succeeded at all
 
 
 def spot_check(
@@ -52,6 +53,8 @@ def spot_check(
             fresh.setdefault((job.cell, row["replication"], row["estimator"]), {})[row["target"]] = row
     for (cell, replication, name), before in expected.items():
         after = fresh[cell, replication, name]
+        if _failures(after) < len(after):
+            findings.working.add(name)
         if _failures(after) < _failures(before):
             findings.mended.add(name)
         elif difference := row_difference(before, after):
@@ -79,9 +82,9 @@ def row_difference(before: dict[str, dict[str, Any]], after: dict[str, dict[str,
     )
 
 
-def refusal(study: StoredStudy, findings: Findings) -> InputError:
-    lines = [f"  {name!r} {difference}" for name, difference in findings.differences.items()]
-    flags = " ".join(f"--redo {shlex.quote(name)}" for name in findings.differences)
+def refusal(study: StoredStudy, differences: dict[str, str]) -> InputError:
+    lines = [f"  {name!r} {difference}" for name, difference in differences.items()]
+    flags = " ".join(f"--redo {shlex.quote(name)}" for name in differences)
     return InputError(
         "\n".join(
             [f"the code or a library has changed, and no longer gives the rows in {study.folder}:", *lines]

@@ -22,13 +22,13 @@ from mcbench.store.writer import StudyWriter, open_for_writing
 from mcbench.study.cells import cell_text
 from mcbench.study.plan import missing
 from mcbench.study.prepare import PreparedCell
-from mcbench.study.provenance import fingerprint
 from mcbench.study.replicate import Job
 from mcbench.study.rows import Rows
-from mcbench.workflow import precision, recording, resuming
+from mcbench.workflow import precision, recording
 from mcbench.workflow.own_figures import record_figures
 from mcbench.workflow.progress import Progress, duration
 from mcbench.workflow.request import Request, Settings, Work, prepare
+from mcbench.workflow.review import Review, review
 from mcbench.workflow.watch import Watch
 
 _Goal = tuple[PreparedCell, dict[str, int]]  # replications wanted, by estimator
@@ -81,9 +81,7 @@ class _Session:
         start, record = time.monotonic(), recording.run_record(works, self.settings)
         # Every refusal comes before any row is dropped.
         reviews = [self._review(work) for work in works]
-        repairs = [
-            goal for work, review in zip(works, reviews, strict=True) for goal in self._admit(work, *review)
-        ]
+        repairs = [goal for pair in zip(works, reviews, strict=True) for goal in self._admit(*pair)]
         self.study.manifest.runs.append(record)
         self._fill(repairs)
         if self.settings.precision:
@@ -108,45 +106,28 @@ class _Session:
         for message in self.watch.repeats(self.study.manifest):
             warnings.warn(message, MonteCarloWarning, stacklevel=4)
 
-    def _review(self, work: Work) -> tuple[dict[str, str], set[str]]:
-        """Refuse code that contradicts the stored rows. Gives fingerprints, and whose failures to retry."""
-        definition, settings = work.definition, self.settings
-        record = self.study.manifest.scenarios.get(definition.name, ScenarioRecord([]))
-        stocks = {key: self._stock(definition.name, key) for key in record.cells}
-        kept = {name for stock in stocks.values() for name in stock.stored} - set(settings.redo)
-        fingerprints = {name: fingerprint(definition, name) for name in definition.estimators}
+    def _review(self, work: Work) -> Review:
+        name = work.definition.name
+        record = self.study.manifest.scenarios.get(name, ScenarioRecord([]))
+        stocks = {key: self._stock(name, key) for key in record.cells}
         if not any(stock.stored for stock in stocks.values()):
-            self.study.manifest.scenarios[definition.name] = ScenarioRecord(definition.parameters)
-            return fingerprints, set()
-        recording.check_design(
-            record, work, self.study.folder, truths_may_change=settings.allow_differences or not kept
-        )
-        changed = {
-            name
-            for name in kept & fingerprints.keys()
-            if record.estimators[name].fingerprint != fingerprints[name]
-        }
-        findings = resuming.spot_check(self.study, work, stocks, changed, self._compute)
-        if findings.differences and not settings.allow_differences:
-            raise resuming.refusal(self.study, findings)
-        for name, difference in findings.differences.items():
-            self.progress.notify(f"going on, although {name!r} differs {difference}")
-        for name in sorted(findings.mended):
-            self.progress.notify(f"{name!r} now succeeds where it failed, so its failures are run again")
-        return fingerprints, set(work.estimators) if settings.retry_failed else findings.mended
+            self.study.manifest.scenarios[name] = ScenarioRecord(work.definition.parameters)
+        return review(self.study, work, stocks, self.settings, self._compute, self.progress.notify)
 
-    def _admit(self, work: Work, fingerprints: dict[str, str], retried: set[str]) -> list[_Goal]:
+    def _admit(self, work: Work, reviewed: Review) -> list[_Goal]:
         """Record the design and drop the rows to be redone. Gives the goals that bring them back."""
         definition = work.definition
         record = self.study.manifest.scenarios[definition.name]
+        record.sampler_fingerprint = reviewed.sampler_fingerprint
+        for key, truth in reviewed.truths.items():
+            record.cells[key].truth = truth
         recording.record_design(record, work)
         stocks = {key: self._stock(definition.name, key) for key in record.cells}
         redone = set(self.settings.redo) & definition.estimators.keys()
         goals = []
         for key, stock in stocks.items():
-            if names := (redone & stock.stored.keys()) | (retried & stock.failed.keys()):
+            if names := (redone & stock.stored.keys()) | (reviewed.retried & stock.failed.keys()):
                 cell = work.cells.get(key) or work.preparer.restore(key, record.inputs)
-                record.cells[key].truth = cell.truth
                 goals.append(
                     (cell, {name: stock.stored[name][-1][1] for name in cell.job.estimators if name in names})
                 )
@@ -159,13 +140,12 @@ class _Session:
                 self.study.drop(definition.name, cell.job.cell, where)
             del self._stocks[definition.name, cell.job.cell]
         stored = {name for stock in stocks.values() for name in stock.stored}
-        for name in (
-            record.estimators.keys() - stored - definition.estimators.keys()
-        ):  # it never worked, and is gone
+        abandoned = record.estimators.keys() - stored - definition.estimators.keys()
+        for name in abandoned:
             del record.estimators[name]
             for cell_record in record.cells.values():
                 cell_record.replications.pop(name, None)
-        for name, code in fingerprints.items():
+        for name, code in reviewed.fingerprints.items():
             if name in stored or name in work.estimators:
                 record.estimators[name] = EstimatorRecord(code, recording.origin_of(definition, name))
         return goals

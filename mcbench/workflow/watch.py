@@ -111,7 +111,8 @@ class Watch:
 def _never_worked(trial: _Trial) -> InputError:
     job, rows = trial.held[0]
     detail = next(iter(rows.tracebacks.values()), None) or f"{rows.labels[0][0]}: {rows.messages[0]}"
+    names = ", ".join(dict.fromkeys(repr(name) for name, _ in rows.labels))
     return InputError(
-        f"every estimate of {job.scenario!r} failed in {trial.replications} replications, so the run was "
-        f"stopped and none of them stored. The first failure:\n{detail}"
+        f"every estimate of {names} in {job.scenario!r} failed in {trial.replications} replications, "
+        f"so the run was stopped and none of them stored. The first failure:\n{detail}"
     )

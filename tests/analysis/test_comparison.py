@@ -145,3 +145,34 @@ def test_reproduce_judges_each_kind_of_figure(cli):
     text = cli("reproduce", "paper.py", "--serial").out
     assert "(1) The scale is a misprint." in text
     assert "n = 100, scaled to 400" in text
+
+
+def test_an_estimator_that_never_saw_the_event_decides_nothing():
+    scenario = mc.Scenario("rare", truth=1e-7, replications=300)
+    scenario.estimator(lambda rng: 2e-7 * rng.exponential(), name="tilted")
+    scenario.estimator(lambda rng: rng.random() < 1e-7, name="crude")
+    with pytest.warns(mc.MonteCarloWarning, match="identical"):
+        rows = run(scenario, precision=0.5, replications=300)
+    assert len(rows) == 600  # it ran to the cap
+    assert mc.compare(rows)[["verdict", "never_varied"]].values.tolist() == [["undecided", True]]
+    assert "never varied</td>" in mc.summarize(rows)._repr_html_()
+
+
+def test_frames_from_elsewhere_are_read_or_refused_by_name(tmp_path):
+    rows = run(normal_mean())
+    rows.to_csv(tmp_path / "rows.csv")
+    again = pd.read_csv(tmp_path / "rows.csv").assign(
+        cell=rows["sample_size"], replication=rows["replication"].map("r{}".format)
+    )
+    assert list(mc.compare(again)["mse_ratio_low"]) == pytest.approx(list(mc.compare(rows)["mse_ratio_low"]))
+    for name, value in {"estimate": "abc", "std_error": -1, "cell": None, "estimator": None}.items():
+        with pytest.raises(mc.InputError, match=f"column '{name}'"):
+            mc.summarize(rows.assign(**{name: value}))
+
+
+def test_an_outside_file_with_a_truth_column_is_compared_with_a_study(cli):
+    rows = run(normal_mean(), out="study").rename(columns={"sample_size": "n"})
+    rows.assign(estimate=rows["estimate"] / 2 + rows["n"], truth=rows["n"]).to_csv("halved.csv")
+    flags = "--estimate estimate --estimator estimator --truth truth --by n --format json"
+    records = json.loads(cli("compare", "study", "halved.csv", *flags.split()).out)
+    assert [record["mse_ratio"] for record in records] == pytest.approx([0.25] * 4)

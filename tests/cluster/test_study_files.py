@@ -7,6 +7,8 @@ from distributed import Security
 from support import MCBENCH, ROOT, DaskProcesses, assert_same_rows, run, write
 
 import mcbench as mc
+from mcbench.cluster.adapt import workers_wanted
+from mcbench.cluster.executor import Demand
 from mcbench.workflow.study_file import read_study_file
 
 pytestmark = pytest.mark.filterwarnings(
@@ -21,7 +23,7 @@ STUDY = 'out = "study"\n[[scenario]]\nfile = "coin.py"\n[cluster]\n'
 # Stand-ins for Slurm's commands: a job waits in the queue for a moment, then starts real workers.
 SBATCH = """#!/bin/sh
 cp "$1" "$JOBS/$$.sh"
-setsid sh -c "sleep 2; exec bash $JOBS/$$.sh" >"$JOBS/$$.log" 2>&1 </dev/null &
+setsid sh -c "sleep 5; exec bash $JOBS/$$.sh" >"$JOBS/$$.log" 2>&1 </dev/null &
 echo "Submitted batch job $!"
 """
 SCANCEL = '#!/bin/bash\nkill -- "-$1" 2>/dev/null; echo "$1" >>"$JOBS/cancelled"\n'
@@ -47,7 +49,8 @@ def slurm(folder, sbatch=SBATCH):
 def slurm_cluster(size):
     return f"""class = "dask_jobqueue.SLURMCluster"\n{size}
         [cluster.arguments]
-        cores = 1
+        cores = 2
+        processes = 2
         memory = "2GB"
         scheduler_options = {{ host = "127.0.0.1" }}
         worker_extra_args = ["--host", "127.0.0.1"]
@@ -59,8 +62,10 @@ def test_a_batch_cluster_waits_runs_over_tls_and_cancels_its_jobs(tmp_path, size
     done = run_study_file(tmp_path, slurm_cluster(size), **slurm(tmp_path))
     assert done.returncode == 0, done.stderr
     assert "waiting for workers" in done.stderr
+    assert "Traceback" not in done.stderr
     assert_same_rows(tmp_path / "study", run(tmp_path / "coin.py"))
     scripts = list(tmp_path.glob("jobs/*.sh"))
+    assert len(scripts) == 1  # it was left to wait in the queue
     assert "tls://127.0.0.1" in scripts[0].read_text()
     assert len((tmp_path / "jobs/cancelled").read_text().split()) >= len(scripts)
     assert not list(tmp_path.glob(".mcbench-keys*"))
@@ -72,6 +77,14 @@ def test_a_rejected_job_is_an_error_and_no_endless_wait(tmp_path, size):
     done = run_study_file(tmp_path, slurm_cluster(size), **environment)
     assert done.returncode == 2
     assert "invalid partition" in done.stderr.partition("mcbench: error:")[2]
+
+
+@pytest.mark.parametrize(
+    ("replications", "seconds", "planned", "wanted"),
+    [(1000, None, 0, 8), (1000, 3000, 8, 104), (1000, 5, 104, 104), (10, 3000, 104, 16), (0, 0, 16, 0)],
+)
+def test_an_adaptive_cluster_follows_the_work_left_in_whole_jobs(replications, seconds, planned, wanted):
+    assert workers_wanted(Demand(replications, seconds), planned, threads_each=1, per_job=8) == wanted
 
 
 def test_any_cluster_class_will_do(tmp_path):

@@ -41,7 +41,7 @@ pytestmark = pytest.mark.filterwarnings(
 
 TRAVELLER = """
     import numba, threadpoolctl
-    import travel_tools
+    import functools, travel_tools
     from travel_package.inner import Scale
 
     scenario = mc.Scenario("traveller", grid={"n": [5, 50]}, replications=150)
@@ -49,6 +49,10 @@ TRAVELLER = """
     @numba.njit(cache=True)
     def largest(x):
         return travel_tools.doubled(x.max())
+
+    @functools.cache
+    def triangle(k):
+        return k and k + triangle(k - 1)
 
     @scenario.setup
     def table(n):
@@ -68,7 +72,7 @@ TRAVELLER = """
     def late(x, rng):
         import travel_late
         print("chatter")
-        return travel_late.SHIFT + x[0] / int(rng.random() > 0.1) * 1.0 if x[0] > -1 else float("nan")
+        return triangle(travel_late.SHIFT) + x[0] / int(rng.random() > 0.1) if x[0] > -1 else float("nan")
 """
 
 
@@ -190,7 +194,7 @@ class FakeExecutor:
             0,
         )
 
-    def capacity(self):
+    def capacity(self, demand):
         return Capacity(3)
 
     def submit(self, job, chunk):
@@ -240,6 +244,6 @@ def test_a_stall_is_reported(monkeypatch):
     monkeypatch.setattr(drive, "_STALL_SECONDS", 0.0)
     monkeypatch.setattr(drive, "_POLL_SECONDS", 0.01)
     executor, notices = FakeExecutor(), Notices()
-    executor.capacity = lambda: time.sleep(0.01) or Capacity(3, paused=3)
+    executor.capacity = lambda _: time.sleep(0.01) or Capacity(3, paused=3)
     driven(executor, 10, notices)
     assert "3 of 3 worker threads are paused" in notices[0]

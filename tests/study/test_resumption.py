@@ -1,8 +1,9 @@
+import contextlib
 import os
 
 import numpy as np
 import pytest
-from support import assert_same_rows, normal_mean, run, stored
+from support import assert_same_rows, normal_mean, run, stored, write
 
 import mcbench as mc
 
@@ -102,3 +103,37 @@ def test_precision_is_reached_at_counts_that_no_interruption_changes(tmp_path, c
     assert (rmse["mcse"] / rmse["value"])[[100, 6]].max() <= 0.02
     assert 1250 / 1.5 < rmse.at[100, "replications"] < 1250 * 2  # normal errors need 1 / (2 × 0.02²)
     assert rmse.at[1, "replications"] == 20_000
+
+
+def test_a_redo_that_cannot_work_keeps_the_rows(tmp_path):
+    before = run(with_variant(1), out=tmp_path)
+    with pytest.raises(mc.InputError, match=r"'variant' now fails.*TypeError"):
+        run(with_variant(None), out=tmp_path, redo="variant")
+    assert mc.read(tmp_path).equals(before)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("return 0", "return 100", "--redo first"),
+        ('normal()\nname = "first"', 'normal(0, 2)\nname = "second"', "sampling step may have changed"),
+        ("truth=0", "truth=5", "truth of 'value' at n=1"),
+        ("truth=0", "truth={'mu': 0}", "targets were"),
+        ('"first"', '"second"', None),
+    ],
+)
+def test_edits_to_a_file_are_caught_even_when_only_new_cells_are_run(tmp_path, old, new, message):
+    source = """import functools
+scenario = mc.Scenario("s", grid={"n": [1]}, truth=0, replications=5)
+@functools.cache
+def shift():
+    return 0
+@scenario.sample
+def draw(rng):
+    return rng.normal()
+name = "first"
+scenario.estimator(lambda x: x + shift(), name=name)
+"""
+    run(write(tmp_path / "s.py", source), out=tmp_path)
+    with pytest.raises(mc.InputError, match=message) if message else contextlib.nullcontext():
+        assert len(run(write(tmp_path / "s.py", source.replace(old, new)), out=tmp_path, grid={"n": 2})) == 10

@@ -1,4 +1,6 @@
+import collections
 import dataclasses
+import functools
 import hashlib
 import warnings
 from typing import NamedTuple
@@ -8,7 +10,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import sparse, stats
 from support import assert_same_rows, normal_mean, run
 
 import mcbench as mc
@@ -109,6 +111,8 @@ class Box:
         (Pair, lambda d: d.x, lambda d: d.x.fill(0)),
         (Box, lambda d: d.x, lambda d: setattr(d, "x", d.x * 0)),
         (lambda x: {"x": [x]}, lambda d: d["x"][0], lambda d: d["x"].clear()),
+        (lambda x: collections.deque(x), lambda d: d, lambda d: d.rotate()),
+        (lambda x: sparse.csr_array(x[None]), lambda d: d.data, lambda d: d.data.fill(0)),
         (lambda x: pd.DataFrame({"x": x}), lambda d: d["x"], lambda d: d.pop("x")),
     ],
 )
@@ -239,6 +243,37 @@ def test_an_input_is_identified_by_its_content(tmp_path):
     a, b, c = (run(scenario, grid={"numbers": tmp_path / name}) for name in "abc")
     assert_same_rows(a, b)
     assert a["cell"][0] != c["cell"][0]
+
+
+def test_a_setup_cannot_carry_state_between_replications():
+    scenario = mc.Scenario("s", replications=9)
+
+    @scenario.setup
+    def box():
+        return Box(0)
+
+    scenario.estimator(lambda box, rng: setattr(box, "x", box.x + 1) or box.x + rng.random(), name="e")
+    assert run(scenario)["estimate"].max() < 2
+
+
+def test_a_partial_keeps_its_keywords_and_a_loop_needs_names():
+    assert probed(functools.partial(lambda x, n: n + x[0], n=999))["estimate"].min() > 990
+    scenario = normal_mean()
+    with pytest.warns(mc.MonteCarloWarning, match="give each a name"):
+        [scenario.estimator(lambda k=k: k, name="same") for k in (1, 2)]
+
+
+def test_partial_results_are_counted():
+    scenario = mc.Scenario("s", truth={"a": 0, "b": 0}, replications=60)
+    scenario.sample(lambda rng: rng.normal())
+    scenario.estimator(lambda x: {"a": x, "b": x}, name="whole")
+    scenario.estimator(lambda x: {"a": x, "b": x} if x > 0 else np.nan, name="nan")
+    scenario.estimator(lambda x: {"a": x, "b": x} if x > 0 else {"a": mc.Estimate(x, 1)}, name="short")
+    rows = run(scenario)
+    negative, summary = (rows.query("estimator == 'whole'")["estimate"] < 0).sum() // 2, mc.summarize(rows)
+    assert list(summary.query("measure == 'failed'")["value"]) == [0, negative, 0, 0, negative, negative]
+    assert f"{60 - negative} without SE" in summary._repr_html_()
+    assert f"{negative} failed" in mc.compare(rows)._repr_html_()
 
 
 def test_a_loaded_scenario_is_a_copy():

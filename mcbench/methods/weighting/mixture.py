@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcbench.errors import InputError
-from mcbench.methods.arrays import Floats, Ints, as_size, as_table, check_log_density
+from mcbench.methods.arrays import Floats, Ints, as_rng, as_size, as_table, check_log_density
 from mcbench.methods.proposals import as_proposal
 from mcbench.methods.weighting import kernels
 from mcbench.methods.weighting.terms import without_rounding_noise
@@ -78,12 +78,14 @@ class Mixture:
         Stratified draws take a fixed number from each proposal, which never raises the variance
         (Hesterberg 1995), and are weighted by those numbers. Otherwise the draws are independent.
         """
+        rng = as_rng(rng)
         counts = allocate(self.shares, as_size(n, "n")) if stratified else None
         points = self.sample(n, rng) if counts is None else self._stack(counts, rng)
         log_q = self._log_q(points)
         return MixtureSample(points, log_q, counts, *pool(log_q, self.shares if counts is None else counts))
 
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
+        rng = as_rng(rng)
         return rng.permutation(self._stack(rng.multinomial(as_size(n, "n"), self.shares), rng))
 
     def log_density(self, points: Floats) -> Floats:

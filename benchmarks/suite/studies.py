@@ -21,9 +21,7 @@ def _trivial() -> mc.Scenario:
 class Store:
     def setup(self) -> None:
         job = Preparer(definition_of(_trivial()), 0).prepare({}).job
-        chunks = (
-            Chunk(list(range(start, start + 500)), ("first", "second")) for start in range(0, 10_000, 500)
-        )
+        chunks = (Chunk(range(start, start + 500), ("first", "second")) for start in range(0, 10_000, 500))
         self.rows = [replicate(job, chunk) for chunk in chunks]
         self.time_append_and_compact()
 

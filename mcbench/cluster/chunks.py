@@ -2,6 +2,7 @@
 
 import heapq
 import itertools
+import math
 import time
 from collections import deque
 from collections.abc import Iterable
@@ -12,6 +13,7 @@ from mcbench.study.replicate import Chunk, Job, labels_of
 _MOST_ROWS = 50_000  # bounds the client's memory
 _MOST_GROWTH = 64
 _SHORTEST_SECONDS, _LONGEST_SECONDS = 0.25, 5.0
+_WARMING_SECONDS = 30  # until then a backlog's first time may be mostly imports and compilation
 _SECONDS_PER_THREAD = 0.05  # holds a cluster of any size to about 20 chunks a second
 
 
@@ -22,6 +24,7 @@ class Backlog:
         self.job, self.estimators, self.pending = job, estimators, deque(ranges)
         self.total = self.unissued = self.unfinished = size_of(ranges)
         self.seconds_each: float | None = None
+        self.latest = math.inf
         self.largest = 1  # the next chunk's bound, which grows as times come in
         self.losses = 0  # of whole workers, to a backlog of one chunk
 
@@ -39,7 +42,7 @@ class Chunker:
         self.total = self.unfinished = sum(backlog.total for *_, backlog in self._heap)
         self._untimed = self.total  # replications of the backlogs that have no time yet
         self._timed_seconds_left = self._seconds_done = 0.0
-        self._start = time.monotonic()
+        self._start, self._warm = time.monotonic(), False
 
     def __bool__(self) -> bool:
         return bool(self._heap)
@@ -48,7 +51,9 @@ class Chunker:
     def seconds_left(self) -> float | None:
         """Of work, on one thread."""
         finished = self.total - self.unfinished
-        return self._timed_seconds_left + self._untimed * self._seconds_done / finished if finished else None
+        if not finished or not (self._warm or time.monotonic() - self._start > _WARMING_SECONDS):
+            return None
+        return self._timed_seconds_left + self._untimed * self._seconds_done / finished
 
     def next_chunk(self, threads: int) -> tuple[Backlog, Chunk]:
         *_, backlog = heapq.heappop(self._heap)
@@ -66,8 +71,10 @@ class Chunker:
         self._withdraw(backlog, size)
         if backlog.seconds_each is None:
             self._untimed -= backlog.unfinished
-        # The latest time is the best guide: the first includes imports and compilation.
-        each = max(seconds, 1e-9) / size
+        self._warm |= backlog.seconds_each is not None
+        # The lesser of the last two times, since a worker's first chunk is slow.
+        latest = max(seconds, 1e-9) / size
+        each, backlog.latest = min(latest, backlog.latest), latest
         self._timed_seconds_left += (each - (backlog.seconds_each or 0)) * backlog.unfinished
         backlog.seconds_each = each
         backlog.largest = max(backlog.largest, size * _MOST_GROWTH)
@@ -96,6 +103,7 @@ class Chunker:
         # Chunks lengthen as a run ages: a short run stays lively, and a long one spends little on overhead.
         age = time.monotonic() - self._start
         target = max(min(max(age / 10, _SHORTEST_SECONDS), _LONGEST_SECONDS), _SECONDS_PER_THREAD * threads)
-        if threads > 1:  # and they shorten at the end, so that the workers finish together
-            target = min(target, max((self.seconds_left or 0) / (4 * threads), _SHORTEST_SECONDS / 2))
+        # They shorten at the end, so that the workers finish together.
+        if threads > 1 and (left := self.seconds_left) is not None:
+            target = min(target, max(left / (4 * threads), _SHORTEST_SECONDS / 2))
         return target

@@ -3,7 +3,7 @@
 import bisect
 import itertools
 from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -54,13 +54,13 @@ def missing(wanted: Mapping[str, int], stored: Mapping[str, Ranges]) -> dict[tup
     return {estimators: union(ranges) for estimators, ranges in groups.items()}
 
 
-def take(pending: deque[tuple[int, int]], count: int) -> list[int]:
-    """Remove and return the first `count` numbers."""
-    taken: list[int] = []
-    while pending and len(taken) < count:
+def take(pending: deque[tuple[int, int]], count: int) -> Sequence[int]:
+    """Remove and return the first `count` numbers: if possible as a range, which is free to send."""
+    spans: list[range] = []
+    while pending and count:
         start, stop = pending.popleft()
-        end = min(stop, start + count - len(taken))
-        taken += range(start, end)
-        if end < stop:
-            pending.appendleft((end, stop))
-    return taken
+        spans.append(range(start, min(stop, start + count)))
+        count -= len(spans[-1])
+        if spans[-1].stop < stop:
+            pending.appendleft((spans[-1].stop, stop))
+    return spans[0] if len(spans) == 1 else list(itertools.chain.from_iterable(spans))

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterable, Mapping, MutableSequence
+from collections.abc import Callable, Iterable, Mapping, MutableSequence, Sequence
 from dataclasses import dataclass, field
 from time import perf_counter
 from typing import Any
@@ -37,7 +37,7 @@ class Job:
 class Chunk:
     """Replications of some estimators. `fatal` has the (replication, step) pairs to fail untried, and why."""
 
-    replications: list[int]
+    replications: Sequence[int]
     estimators: tuple[str, ...]
     fatal: Mapping[tuple[int, int], str] = field(default_factory=dict)
 

@@ -63,7 +63,7 @@ def asv_suite(
 
 
 def _losses(cell: PreparedCell, estimator: str, replications: int) -> list[float]:
-    rows = _succeeded(replicate(cell.job, Chunk(list(range(replications)), (estimator,))))
+    rows = _succeeded(replicate(cell.job, Chunk(range(replications), (estimator,))))
     losses = []
     for index, (_, target) in enumerate(rows.labels):
         estimates = rows.numbers[(rows.label == index) & ~rows.failed, 0]

@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that `--help` is instant."""
 
+import io
 import signal
 import sys
 import warnings
@@ -48,6 +49,8 @@ def _options(
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exit with 0 when done, 2 for wrong input, 1 if a run could not go on, and 130 if interrupted."""
     signal.signal(signal.SIGTERM, _interrupt)  # what a batch system sends at the wall time
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a job's locale may have no µ or ×
     with warnings.catch_warnings():
         warnings.simplefilter("default", MonteCarloWarning)
         warnings.showwarning = lambda message, *_: print(f"mcbench: warning: {message}", file=sys.stderr)

@@ -28,19 +28,31 @@ _COLOURS = [
     *map(colormaps["tab20b"], range(0, 20, 2)),
 ]
 _MARKERS = "osD^vP<>X"
-_WIDTH, _HEIGHT = 3.9, 2.9  # of a panel, in inches
+_WIDTH, _HEIGHT = 3.9, 2.7  # of a panel, in inches
 
 
 def draw(plot: Plot) -> Figure:
     """All of a plot's panels, in a grid."""
     columns = min(len(plot.panels), 2 if len(plot.panels) == 4 else 3)
     rows = math.ceil(len(plot.panels) / columns)
-    figure = Figure((_WIDTH * columns, max(map(_height, plot.panels)) * rows), layout="constrained")
-    names = dict.fromkeys(
-        s.label for panel in plot.panels if isinstance(panel, Panel) for s in panel.series if s.label
-    )
+    series = (one for panel in plot.panels if isinstance(panel, Panel) for one in panel.series)
+    names = list(dict.fromkeys(one.label for one in series if one.label))
+    legend_columns = 2 * columns
+    height = max(map(_height, plot.panels)) * rows + 0.18 * math.ceil(len(names) / legend_columns)
+    figure = Figure((_WIDTH * columns, height), layout="constrained")
+    handles: dict[str, Any] = {}
     for place, panel in enumerate(plot.panels, 1):
-        _draw_panel(figure.add_subplot(rows, columns, place), panel, list(names))
+        handles |= _draw_panel(figure.add_subplot(rows, columns, place), panel, names)
+    if handles:
+        labels = [_text(name, 26) for name in handles]
+        figure.legend(
+            handles.values(),
+            labels,
+            loc="outside lower center",
+            ncols=legend_columns,
+            fontsize=8,
+            frameon=False,
+        )
     return figure
 
 
@@ -58,19 +70,18 @@ def encode(figure: Figure, form: str) -> bytes:
 
 
 def _height(panel: Any) -> float:
-    if isinstance(panel, Rows):
-        return 1.1 + 0.27 * len(panel.names)
-    legend = len(panel.series) if isinstance(panel, Panel) else 0
-    return _HEIGHT + 0.09 * legend * (legend > 4)
+    return 1.1 + 0.27 * len(panel.names) if isinstance(panel, Rows) else _HEIGHT
 
 
-def _draw_panel(axes: Axes, panel: Any, names: list[str]) -> None:
+def _draw_panel(axes: Axes, panel: Any, names: list[str]) -> dict[str, Any]:
+    """Gives what the legend should show, by label."""
+    handles = {}
     if isinstance(panel, Rows):
         _draw_rows(axes, panel)
     elif isinstance(panel, Zip):
         _draw_zip(axes, panel)
     else:
-        _draw_series(axes, panel, names)
+        handles = _draw_series(axes, panel, names)
     axes.set_title("\n".join(_text(line, 48) for line in panel.title.splitlines()), fontsize=9, loc="left")
     axes.spines[["top", "right"]].set_visible(False)
     axes.tick_params(which="both", labelsize=8)
@@ -81,6 +92,7 @@ def _draw_panel(axes: Axes, panel: Any, names: list[str]) -> None:
         axis.offsetText.set_fontsize(8)
         if axis.get_scale() == "log":
             _label_log_axis(axis)
+    return handles
 
 
 def _label_log_axis(axis: Any) -> None:
@@ -118,8 +130,8 @@ def _draw_zip(axes: Axes, panel: Zip) -> None:
     axes.locator_params(axis="x", nbins=4)
 
 
-def _draw_series(axes: Axes, panel: Panel, names: list[str]) -> None:
-    handles, labels = [], []
+def _draw_series(axes: Axes, panel: Panel, names: list[str]) -> dict[str, Any]:
+    handles = {}
     for series in panel.series:
         x, y = np.asarray(series.x, dtype=float), np.asarray(series.y, dtype=float)
         index = names.index(series.label) if series.label else 0
@@ -137,15 +149,12 @@ def _draw_series(axes: Axes, panel: Panel, names: list[str]) -> None:
             linewidth=1.3,
         )
         if series.label:
-            handles.append(handle)
-            labels.append(_text(series.label, 26))
+            handles[series.label] = handle
     axes.set(xlabel=_text(panel.x_label), ylabel=_text(panel.y_label))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Data has no positive values")
         axes.set(xscale="log" if panel.log_x else "linear", yscale="log" if panel.log_y else "linear")
-    if handles:
-        below = {"loc": "upper center", "bbox_to_anchor": (0.45, -0.24), "ncols": 2, "frameon": False}
-        axes.legend(handles, labels, fontsize=7.5, **(below if len(handles) > 4 else {"framealpha": 0.7}))
+    return handles
 
 
 def _text(text: str, width: int = 44) -> str:

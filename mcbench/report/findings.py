@@ -34,11 +34,7 @@ def answers(summary: pd.DataFrame, ratios: pd.DataFrame, verdicts: pd.DataFrame)
         losses = rows["mse_ratio"].fillna(rows["variance_ratio"])
         counts = rows["verdict"].value_counts()
         outcome = _listed([f"{name} in {count}" for name, count in counts.items()]) + f" of {len(rows)} cases"
-        outcome = (
-            f"{counts.index[0]}{f' in all {len(rows)} cases' * (len(rows) > 1)}"
-            if len(counts) == 1
-            else outcome
-        )
+        outcome = f"{counts.index[0]}{' in every case' * (len(rows) > 1)}" if len(counts) == 1 else outcome
         kind = "MSE" if rows["mse_ratio"].notna().all() else "variance"
         text = f"Against {baseline}, {estimator} is {outcome}, with {_span(losses)} times the {kind}."
         if (gains := rows["efficiency_per_second"].dropna()).size:

@@ -12,7 +12,7 @@ STEPS ?= 10
 FACTOR ?= 1.3
 BENCH ?= .
 
-.PHONY: reproduce test lint ledger peers scale bench-check bench-compare bench-history
+.PHONY: reproduce test lint ledger peers scale bench-check once-scenarios once-rest bench-compare bench-history
 
 reproduce: .venv/core ## The papers' examples on a local Dask cluster, with a verdict on each figure
 	$(BIN)/mcbench reproduce $(ARGS)
@@ -35,8 +35,16 @@ peers: .venv/dev ## Measure the ratios against peers, and rewrite their table in
 scale: .venv/dev ## Measure scaling and the cost of a chunk, and rewrite their table in the docs
 	$(BIN)/python -m benchmarks.scale
 
-bench-check: .venv/asv ## Run every benchmark once
-	$(BIN)/asv run --python=same --quick --dry-run --show-stderr
+ONCE := $(BIN)/asv run --python=same --quick --dry-run --show-stderr
+
+bench-check: .venv/asv ## Run every benchmark once, in two halves side by side
+	$(MAKE) --jobs 2 --no-print-directory once-scenarios once-rest
+
+once-scenarios:
+	$(ONCE) --bench '^scenarios\.'
+
+once-rest:
+	$(ONCE) --bench '^(?!scenarios\.)'
 	$(BIN)/python -m benchmarks.peers --quick
 
 bench-compare: .venv/asv ## Exit non-zero if NEW is slower, larger or noisier than BASE

@@ -1,0 +1,8 @@
+"""The asv suite. Benchmarks run in forks of one process, so what is imported here is paid for once."""
+
+import scipy.stats  # noqa: F401
+
+from mcbench import methods
+
+for _name in methods.__all__:
+    getattr(methods, _name)

@@ -16,7 +16,8 @@ def log_normals(x: Floats, means: ArrayLike) -> Floats:
 
 def normal_masses(means: ArrayLike) -> Floats:
     """Unit normals on a lattice fine enough for sums to be integrals, to rounding."""
-    masses = np.exp(log_normals(np.arange(np.min(means) - 12, np.max(means) + 12, 0.02), means))
+    centres = np.asarray(means, dtype=np.float64)
+    masses = np.exp(log_normals(np.arange(centres.min() - 12, centres.max() + 12, 0.02), centres))
     return masses / masses.sum(axis=1, keepdims=True)
 
 

@@ -4,5 +4,5 @@ import scipy.stats  # noqa: F401
 
 from mcbench import methods
 
-for _name in methods.__all__:
+for _name in dir(methods):
     getattr(methods, _name)

@@ -7,7 +7,7 @@ import numpy as np
 import mcbench as mc
 from benchmarks.peers.measure import Ratio, alternate
 from mcbench.methods.arrays import Floats
-from mcbench.scenarios import garch_var
+from mcbench.scenarios.li import garch_var
 
 HORIZON = 5  # the dearest of the published three
 
@@ -25,7 +25,7 @@ def numpy_log_likelihood(theta: Floats, returns: Floats) -> Floats:
 
 def compare(quick: bool) -> list[Ratio]:
     n = 200_000 if quick else garch_var.PUBLISHED_N
-    posterior = garch_var.posterior(mc.read_prices(garch_var.HERE / "data" / "sp500.csv"), "printed")
+    posterior = garch_var.posterior(mc.read_prices(garch_var.HERE.parent / "data" / "sp500.csv"), "printed")
     nodes = garch_var.quadrature(posterior)
     proposals = garch_var.proposals(posterior, garch_var.fit(posterior, nodes), HORIZON, "printed", None, n)
     theta = np.ascontiguousarray(np.random.default_rng(0).choice(nodes[0], n, p=nodes[1], axis=1))

@@ -11,7 +11,7 @@ import mcbench as mc
 from benchmarks.peers.measure import Ratio, alternate
 from mcbench.cluster.options import ClusterOptions
 from mcbench.methods.arrays import Floats
-from mcbench.scenarios import normal_t
+from mcbench.scenarios.tan import normal_t
 from mcbench.study.scenario import definition_of
 from mcbench.study.streams import Streams
 from mcbench.workflow.progress import Progress

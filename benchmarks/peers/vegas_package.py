@@ -14,7 +14,7 @@ import vegas
 
 import mcbench as mc
 from benchmarks.peers.measure import Ratio
-from mcbench.scenarios._genz import DIFFICULTY, Genz
+from mcbench.scenarios.owen._genz import DIFFICULTY, Genz
 
 Integrator = Callable[[Genz, int, np.random.Generator], tuple[float, int]]
 

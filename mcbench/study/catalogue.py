@@ -4,7 +4,6 @@ import hashlib
 import importlib
 import importlib.metadata
 import os
-import pkgutil
 import sys
 import types
 from pathlib import Path
@@ -14,12 +13,11 @@ from mcbench.study.calls import call_on_client
 from mcbench.study.scenario import Scenario, definition_of, duplicate
 
 ENTRY_POINTS = "mcbench.scenarios"
+scenarios = importlib.import_module("mcbench.scenarios")
 
 
 def built_in_names() -> list[str]:
-    package = importlib.import_module("mcbench.scenarios")
-    modules = (module.name for module in pkgutil.iter_modules(package.__path__))
-    return sorted(name.replace("_", "-") for name in modules if not name.startswith("_"))
+    return list(scenarios.files())
 
 
 def names() -> list[str]:
@@ -30,8 +28,7 @@ def names() -> list[str]:
 def load(name: str) -> Scenario:
     """A built-in or installed scenario. It is a copy, so adding an estimator changes nothing else."""
     if name in built_in_names():
-        module = importlib.import_module(f"mcbench.scenarios.{name.replace('-', '_')}")
-        return duplicate(module.scenario, name, closed=True)
+        return duplicate(scenarios.module_of(name).scenario, name, closed=True)
     for entry in importlib.metadata.entry_points(group=ENTRY_POINTS, name=name):
         found = call_on_client(f"loading {entry.value}", entry.load)
         found = getattr(found, "scenario", found)

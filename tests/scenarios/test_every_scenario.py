@@ -7,7 +7,9 @@ from scipy import stats
 from support import ROOT, run
 
 import mcbench as mc
-from mcbench.scenarios import _cauchy, normal_t, sequential_test
+from mcbench.scenarios import _cauchy
+from mcbench.scenarios.firth import sequential_test
+from mcbench.scenarios.tan import normal_t
 from mcbench.study.catalogue import built_in_names
 from mcbench.study.published import read_published
 from mcbench.study.scenario import definition_of
@@ -28,7 +30,7 @@ def test_runs_with_a_truth_and_answers_for_its_published_figures(name, tmp_path,
 
 
 def test_scenarios_use_the_public_api_alone():
-    for path in (ROOT / "scenarios").glob("*.py"):
+    for path in (ROOT / "scenarios").rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.ImportFrom | ast.Import):
                 modules = (

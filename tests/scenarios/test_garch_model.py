@@ -9,18 +9,18 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import mcbench as mc
-from mcbench.scenarios import _garch_paths as paths
-from mcbench.scenarios import garch_var
-from mcbench.scenarios._garch_model import Posterior
-from mcbench.scenarios._garch_proposals import Proposals, pilot
-from mcbench.scenarios._garch_reference import fit_centre, posterior_nodes, true_value_at_risk
+from mcbench.scenarios.li import _garch_paths as paths
+from mcbench.scenarios.li import garch_var
+from mcbench.scenarios.li._garch_model import Posterior
+from mcbench.scenarios.li._garch_proposals import Proposals, pilot
+from mcbench.scenarios.li._garch_reference import fit_centre, posterior_nodes, true_value_at_risk
 
 LEVELS = [0.05, 0.01]
 
 
 @pytest.fixture(scope="module")
 def first_four():
-    posterior = garch_var.posterior(mc.read_prices(garch_var.HERE / "data" / "sp500.csv"), "fitted")
+    posterior = garch_var.posterior(mc.read_prices(garch_var.HERE.parent / "data" / "sp500.csv"), "fitted")
     return Proposals(posterior, *fit_centre(posterior, posterior_nodes(posterior)), horizon=2)
 
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import mcbench as mc
-from mcbench.scenarios import garch_var
+from mcbench.scenarios.li import garch_var
 
 # Computed independently: Gauss–Legendre over the parameters, then Gauss–Hermite or Sobol' over the days.
 REFERENCE = {
@@ -18,7 +18,7 @@ N_VARIANCE = {
     ("fitted", "2mle"): {1: (120, 157), 2: (532, 1280), 5: (2000, 6680)},
 }
 TRUTH_ERROR = {1: 3e-6, 2: 7e-5, 5: 3e-4}
-SHIPPED = garch_var.HERE / "data" / "sp500.csv"
+SHIPPED = garch_var.HERE.parent / "data" / "sp500.csv"
 SMALL = {"reading": "fitted", "horizon": 1, "n": 40_000}
 
 
@@ -50,7 +50,7 @@ def test_the_pilot_favours_the_cauchy_proposals_and_more_than_halves_the_varianc
 
 
 def test_the_pilot_has_the_published_size_at_the_published_n():
-    from mcbench.scenarios._garch_proposals import pilot_size
+    from mcbench.scenarios.li._garch_proposals import pilot_size
 
     assert pilot_size(garch_var.PUBLISHED_N) == 80_000
 

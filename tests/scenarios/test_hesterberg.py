@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mcbench as mc
-from mcbench.scenarios import hesterberg
+from mcbench.scenarios.li import hesterberg
 
 # Computed independently, and confirmed by 1e8 plain draws.
 REFERENCE = {"printed": {"P": 2.414764e-3, "mu": 27.03095}, "fitted": {"P": 3.368495e-3, "mu": 40.96371}}

@@ -8,13 +8,8 @@ import pytest
 from scipy import integrate, stats
 
 import mcbench as mc
-from mcbench.scenarios import (
-    conjugate_evidence,
-    distant_normals,
-    exponential_family,
-    poisson_parametric,
-    poisson_permutation,
-)
+from mcbench.scenarios.kong import exponential_family, poisson_parametric, poisson_permutation
+from mcbench.scenarios.owen import conjugate_evidence, distant_normals
 
 REPLICATIONS = 150
 

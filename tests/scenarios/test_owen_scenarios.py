@@ -5,8 +5,8 @@ import pytest
 from scipy import integrate
 
 import mcbench as mc
-from mcbench.scenarios import antithetics, owen_10_3, owen_10_4, owen_10_8, shielding, two_bumps
-from mcbench.scenarios._genz import DIFFICULTY, Genz
+from mcbench.scenarios.owen import antithetics, owen_10_3, owen_10_4, owen_10_8, shielding, two_bumps
+from mcbench.scenarios.owen._genz import DIFFICULTY, Genz
 
 
 def table(name, replications, estimators=None, **grid):

@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 import mcbench as mc
-from mcbench.scenarios import two_stage_normal_t as example
-from mcbench.scenarios._product_densities import Contaminated, Normal, StudentT
+from mcbench.scenarios.li import two_stage_normal_t as example
+from mcbench.scenarios.li._product_densities import Contaminated, Normal, StudentT
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import mcbench as mc
-from mcbench.scenarios._poisson import Floats, log_poisson, support
+from mcbench.scenarios.kong._poisson import Floats, log_poisson, support
 
 MEANS = np.array([1, 2, 3])
 CONTRASTS = {"log_c1/c2": (0, 1), "log_c1/c3": (0, 2), "log_c2/c3": (1, 2)}
@@ -25,7 +25,7 @@ scenario = mc.Scenario(
     replications=2000,
     sample_size="n",
     presets={"quick": mc.Preset(replications=200)},
-    published=Path(__file__).parent / "published" / "poisson-family.csv",
+    published=Path(__file__).parent / "poisson-family.csv",
 )
 
 

@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 
 import mcbench as mc
-from mcbench.scenarios._genz import DIFFICULTY, Genz
+from mcbench.scenarios.owen._genz import DIFFICULTY, Genz
 
 METHODS: dict[str, Callable[[], Callable[..., mc.Estimate]]] = {
     "plain": lambda: mc.methods.PlainMonteCarlo().integrate,

@@ -39,7 +39,7 @@ scenario = mc.Scenario(
     truth=upper_exit,
     replications=1000,
     presets={"quick": mc.Preset(replications=100)},
-    published=Path(__file__).parent / "published" / "sequential-test.csv",
+    published=Path(__file__).parent / "sequential-test.csv",
 )
 
 

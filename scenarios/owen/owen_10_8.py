@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 import mcbench as mc
-from mcbench.scenarios._normal_corner import GRID, ending_points, tilt
+from mcbench.scenarios.owen._normal_corner import GRID, ending_points, tilt
 
 
 def true_value(threshold: float) -> dict[str, float]:

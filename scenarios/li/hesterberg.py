@@ -16,7 +16,7 @@ import numpy as np
 import mcbench as mc
 
 if TYPE_CHECKING:
-    from mcbench.scenarios._inventory import Model, TiltedProposals
+    from mcbench.scenarios.li._inventory import Model, TiltedProposals
 
 TARGETS = ("P", "mu")
 # Table 4: the tilted months, the mean that the tilt gives their demand, and the preset share.
@@ -34,7 +34,7 @@ LOWER = [1e-3] + [1e-6] * 7  # the model's own density is what bounds the weight
 
 
 def true_values(model: Model) -> dict[str, float]:
-    from mcbench.scenarios._inventory_reference import exact_values
+    from mcbench.scenarios.li._inventory_reference import exact_values
 
     return dict(zip(TARGETS, exact_values(model), strict=True))
 
@@ -48,7 +48,7 @@ scenario = mc.Scenario(
     replications=1000,
     sample_size="n",
     presets={"quick": mc.Preset(replications=25)},
-    published=Path(__file__).parent / "published" / "hesterberg.csv",
+    published=Path(__file__).parent / "hesterberg.csv",
     readings={
         "printed": "The model as printed.",
         "fitted": "Without the floor of 500, and with the third month's mean of Y1 raised by 60. That 60 was "
@@ -59,7 +59,7 @@ scenario = mc.Scenario(
 
 @scenario.setup
 def model(reading: str) -> Model:
-    from mcbench.scenarios._inventory import Model
+    from mcbench.scenarios.li._inventory import Model
 
     if reading not in ("printed", "fitted"):
         raise mc.InputError(f"reading must be 'printed' or 'fitted', not {reading!r}")
@@ -68,7 +68,7 @@ def model(reading: str) -> Model:
 
 @scenario.setup
 def proposals(model: Model) -> TiltedProposals:
-    from mcbench.scenarios._inventory import TiltedProposals
+    from mcbench.scenarios.li._inventory import TiltedProposals
 
     return TiltedProposals(model, np.array([model.solve_tilt(months, mean) for months, mean, _ in PROPOSALS]))
 

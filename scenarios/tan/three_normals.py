@@ -25,7 +25,7 @@ scenario = mc.Scenario(
     replications=1500,
     sample_size=len(MEANS) * DRAWS,
     presets={"quick": mc.Preset(replications=200)},
-    published=Path(__file__).parent / "published" / "three-normals.csv",
+    published=Path(__file__).parent / "three-normals.csv",
 )
 
 

@@ -27,7 +27,7 @@ scenario = mc.Scenario(
     truth={"Z": 1.0},
     replications=10_000,
     presets={"quick": mc.Preset(replications=1000)},
-    published=Path(__file__).parent / "published" / "normal-t.csv",
+    published=Path(__file__).parent / "normal-t.csv",
 )
 
 

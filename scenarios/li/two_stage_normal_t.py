@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import mcbench as mc
-from mcbench.scenarios._product_densities import (
+from mcbench.scenarios.li._product_densities import (
     Contaminated,
     Floats,
     Normal,
@@ -50,7 +50,7 @@ scenario = mc.Scenario(
     replications=1000,
     sample_size="n",
     presets={"quick": mc.Preset(replications=10)},
-    published=Path(__file__).parent / "published" / "two-stage-normal-t.csv",
+    published=Path(__file__).parent / "two-stage-normal-t.csv",
 )
 
 

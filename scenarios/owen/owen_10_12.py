@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 import mcbench as mc
-from mcbench.scenarios._warp_study import ORDERS, Draws, Floats, WarpStudy
+from mcbench.scenarios.owen._warp_study import ORDERS, Draws, Floats, WarpStudy
 
 
 def log_beta(x: Floats) -> Floats:

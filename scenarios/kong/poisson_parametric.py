@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import mcbench as mc
-from mcbench.scenarios._poisson import Floats, log_poisson, support, variance_ratios
+from mcbench.scenarios.kong._poisson import Floats, log_poisson, support, variance_ratios
 
 TARGET = "log_c2/c1"
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 import mcbench as mc
-from mcbench.scenarios._warp_study import ORDERS, Draws, Floats, WarpStudy
+from mcbench.scenarios.owen._warp_study import ORDERS, Draws, Floats, WarpStudy
 
 
 def log_gamma(x: Floats) -> Floats:
@@ -28,7 +28,7 @@ scenario = mc.Scenario(
     replications=1000,
     sample_size=sum(study.counts),
     presets={"quick": mc.Preset(replications=200)},
-    published=Path(__file__).parent / "published" / "warp-gamma-normal.csv",
+    published=Path(__file__).parent / "warp-gamma-normal.csv",
 )
 
 

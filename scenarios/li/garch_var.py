@@ -22,8 +22,8 @@ import mcbench as mc
 if TYPE_CHECKING:
     import pandas as pd
 
-    from mcbench.scenarios._garch_model import Floats, Posterior
-    from mcbench.scenarios._garch_proposals import Proposals
+    from mcbench.scenarios.li._garch_model import Floats, Posterior
+    from mcbench.scenarios.li._garch_proposals import Proposals
 
 HERE = Path(__file__).parent
 TARGETS = {"VaR_0.05": 0.05, "VaR_0.01": 0.01}
@@ -37,7 +37,7 @@ LONGEST_HORIZON = 250
 
 
 def true_values(quadrature: tuple[Floats, Floats, Floats], days: int) -> dict[str, float]:
-    from mcbench.scenarios._garch_reference import true_value_at_risk
+    from mcbench.scenarios.li._garch_reference import true_value_at_risk
 
     return dict(zip(TARGETS, true_value_at_risk(quadrature, days, list(TARGETS.values())), strict=True))
 
@@ -51,7 +51,7 @@ scenario = mc.Scenario(
         "horizon": [1, 2, 5],
         "n": [200_000],
         "inflation": [None],
-        "prices": [HERE / "data" / "sp500.csv"],
+        "prices": [HERE.parent / "data" / "sp500.csv"],
     },
     truth=true_values,
     replications=30,
@@ -61,7 +61,7 @@ scenario = mc.Scenario(
         "full": mc.Preset(replications=300, grid={"n": [PUBLISHED_N]}),
         "sweep": mc.Preset(replications=10, grid={"horizon": [1], "inflation": SWEEP}),
     },
-    published=HERE / "published" / "garch-var.csv",
+    published=HERE / "garch-var.csv",
     readings={
         "printed": "The prior mean of ln φ0 is +1, as printed. The paper gives no c; 2 is near the best.",
         "fitted": "The prior mean is −1 and c is 1.5. Both were found by searching for the published "
@@ -89,7 +89,7 @@ def days(horizon: int) -> int:
 
 @scenario.setup
 def posterior(prices: Floats, reading: str) -> Posterior:
-    from mcbench.scenarios._garch_model import Posterior
+    from mcbench.scenarios.li._garch_model import Posterior
 
     if reading not in PRIOR_MEAN:
         raise mc.InputError(f"reading must be 'printed' or 'fitted', not {reading!r}")
@@ -98,14 +98,14 @@ def posterior(prices: Floats, reading: str) -> Posterior:
 
 @scenario.setup
 def quadrature(posterior: Posterior) -> tuple[Floats, Floats, Floats]:
-    from mcbench.scenarios._garch_reference import posterior_nodes
+    from mcbench.scenarios.li._garch_reference import posterior_nodes
 
     return posterior_nodes(posterior)
 
 
 @scenario.setup
 def fit(posterior: Posterior, quadrature: tuple[Floats, Floats, Floats]) -> tuple[Floats, Floats]:
-    from mcbench.scenarios._garch_reference import fit_centre
+    from mcbench.scenarios.li._garch_reference import fit_centre
 
     return fit_centre(posterior, quadrature)
 
@@ -114,7 +114,7 @@ def fit(posterior: Posterior, quadrature: tuple[Floats, Floats, Floats]) -> tupl
 def proposals(
     posterior: Posterior, fit: tuple[Floats, Floats], days: int, reading: str, inflation: float | None, n: int
 ) -> Proposals:
-    from mcbench.scenarios._garch_proposals import Proposals
+    from mcbench.scenarios.li._garch_proposals import Proposals
 
     c = INFLATION[reading] if inflation is None else inflation
     if not (isinstance(c, Real) and 1e-3 <= c <= 1e3):
@@ -129,7 +129,7 @@ def value_at_risk(
     proposals: Proposals, n: int, criterion: str | None, rng: np.random.Generator
 ) -> dict[str, mc.Estimate]:
     """With no criterion, the draws after the pilot are shared equally too."""
-    from mcbench.scenarios._garch_proposals import LOWER, pilot, pilot_size
+    from mcbench.scenarios.li._garch_proposals import LOWER, pilot, pilot_size
 
     levels = list(TARGETS.values())
     all_eight, draws = pilot(proposals, levels, pilot_size(n), rng)

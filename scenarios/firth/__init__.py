@@ -1,0 +1,1 @@
+"""The examples of Firth (2011)."""

@@ -1,0 +1,1 @@
+"""The examples of Kong et al. (2006)."""

@@ -1,0 +1,1 @@
+"""The examples of Li, Tan & Chen (2013)."""

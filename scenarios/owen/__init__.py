@@ -1,0 +1,1 @@
+"""The examples of Owen's chapter on advanced variance reduction."""

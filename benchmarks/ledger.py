@@ -9,9 +9,9 @@ from mcbench.analysis.summary import COLUMNS, summarize
 from mcbench.report.export import as_csv
 from mcbench.report.sheet import render
 from mcbench.report.verdict_sheets import tally, verdict_sheets
-from mcbench.workflow.progress import Progress
-from mcbench.workflow.reproducing import reproduce
-from mcbench.workflow.request import Settings
+from mcbench.run.progress import Progress
+from mcbench.run.reproduce import reproduce
+from mcbench.run.request import Settings
 
 INTRODUCTION = """# Ledger of published figures
 

@@ -3,7 +3,20 @@
 The public names are listed in `__init__.pyi`, and each is imported on first use.
 """
 
+import sys
+import types
+
 import lazy_loader
 
 __version__ = "0.1.0"
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+
+
+class _Package(types.ModuleType):
+    def __setattr__(self, name: str, value: object) -> None:
+        # Importing the package run/ would otherwise replace the function `mcbench.run`.
+        if name != "run" or not isinstance(value, types.ModuleType):
+            super().__setattr__(name, value)
+
+
+sys.modules[__name__].__class__ = _Package

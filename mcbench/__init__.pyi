@@ -1,10 +1,16 @@
 from . import methods as methods
+from .api import run as run
+from .asv import asv_suite as asv_suite
 from .errors import EstimationError as EstimationError
 from .errors import InputError as InputError
 from .errors import MonteCarloWarning as MonteCarloWarning
 from .errors import RunError as RunError
 from .files.prices import read_prices as read_prices
 from .methods.estimate import Estimate as Estimate
+from .report.files import figures as figures
+from .report.tables import compare as compare
+from .report.tables import read as read
+from .report.tables import summarize as summarize
 from .study.catalogue import load as load
 from .study.declarations import Panel as Panel
 from .study.declarations import Preset as Preset
@@ -12,11 +18,5 @@ from .study.declarations import Series as Series
 from .study.declarations import Theory as Theory
 from .study.published import Published as Published
 from .study.scenario import Scenario as Scenario
-from .workflow.reading import compare as compare
-from .workflow.reading import read as read
-from .workflow.reading import summarize as summarize
-from .workflow.reporting import figures as figures
-from .workflow.running import run as run
-from .workflow.tracking import asv_suite as asv_suite
 
 __version__: str

@@ -11,12 +11,12 @@ import mcbench as mc
 from benchmarks.peers.measure import Ratio, alternate
 from mcbench.cluster.options import ClusterOptions
 from mcbench.methods.arrays import Floats
+from mcbench.run.execute import run_study
+from mcbench.run.progress import Progress
+from mcbench.run.request import Request, Settings
 from mcbench.scenarios.tan import normal_t
 from mcbench.study.scenario import definition_of
 from mcbench.study.streams import Streams
-from mcbench.workflow.progress import Progress
-from mcbench.workflow.request import Request, Settings
-from mcbench.workflow.session import run_study
 
 DRAWS = 500
 

@@ -27,7 +27,7 @@ def table(
     decimal: options.Decimal = None,
 ) -> None:
     """Print bias, MSE, RMSE, coverage and more, with their Monte Carlo errors."""
-    from mcbench.workflow.printing import table_output
+    from mcbench.cli.output import table_output
 
     print(table_output(_results(context, source)[0], form, options.comma_list(measures), baseline))
 
@@ -51,7 +51,7 @@ def compare(
     decimal: options.Decimal = None,
 ) -> None:
     """Say which estimator is better, by how much, and whether it is worth its cost."""
-    from mcbench.workflow.printing import comparison_output
+    from mcbench.cli.output import comparison_output
 
     first, *second = _results(context, *filter(None, (source, other)))
     print(comparison_output(first, second[0] if second else None, baseline, view, form))
@@ -77,13 +77,13 @@ def report(
     decimal: options.Decimal = None,
 ) -> None:
     """Write one self-contained HTML page, and print its path."""
-    from mcbench.workflow.reporting import write_report
+    from mcbench.report.files import write_report
 
     print(*write_report(_results(context, source)[0], source, out, baseline, figures), sep="\n")
 
 
 def _results(context: Context, *paths: Path) -> list["Results"]:
-    from mcbench.workflow.reading import OutsideColumns, results_at
+    from mcbench.report.tables import OutsideColumns, results_at
 
     given: dict[str, Any] = {name: context.params[name] for name in OutsideColumns.__annotations__}
     return results_at(paths, OutsideColumns(**given | {"by": options.comma_list(given["by"])}))

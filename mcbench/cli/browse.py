@@ -11,24 +11,24 @@ from mcbench.cli.options import Folder
 
 def list_scenarios() -> None:
     """List the built-in and installed scenarios."""
+    from mcbench.cli.descriptions import catalogue_sheet
     from mcbench.report.sheet import as_text
-    from mcbench.workflow.describing import catalogue_sheet
 
     print(as_text(catalogue_sheet()))
 
 
 def show(scenario: Annotated[str, Argument(metavar="SCENARIO|FILE.py")]) -> None:
     """Describe a scenario: its cells, estimators and published figures."""
+    from mcbench.cli.descriptions import description
     from mcbench.study.catalogue import resolve
     from mcbench.study.scenario import definition_of
-    from mcbench.workflow.describing import description
 
     print("\n\n".join("\n".join(description(definition_of(found))) for found in resolve(scenario)))
 
 
 def new(name: Annotated[str, Argument(metavar="NAME")]) -> None:
     """Write NAME.py, a small scenario to start from."""
-    from mcbench.workflow.describing import write_example
+    from mcbench.cli.descriptions import write_example
 
     path = write_example(name)
     print(path)
@@ -37,7 +37,7 @@ def new(name: Annotated[str, Argument(metavar="NAME")]) -> None:
 
 def status(folder: Folder) -> None:
     """Count what a study has stored, and what it lacks."""
+    from mcbench.cli.descriptions import status_sheets
     from mcbench.report.sheet import render
-    from mcbench.workflow.describing import status_sheets
 
     print(render(status_sheets(folder), "text"))

@@ -36,9 +36,9 @@ def run(
     allow_differences: options.AllowDifferences = False,
 ) -> None:
     """Run a study, or whatever it still lacks, and print its table."""
-    from mcbench.workflow.options import amended, cluster_for, parse_assignments, study_named, with_given
-    from mcbench.workflow.progress import Progress
-    from mcbench.workflow.session import run_study
+    from mcbench.cli.overrides import amended, cluster_for, parse_assignments, study_named, with_given
+    from mcbench.run.execute import run_study
+    from mcbench.run.progress import Progress
 
     with _running():
         study = study_named(source)
@@ -55,7 +55,7 @@ def run(
             allow_differences=allow_differences,
         )
         run_study(out or study.out, requests, settings, Progress())
-    from mcbench.workflow.printing import closing_output
+    from mcbench.cli.output import closing_output
 
     print(closing_output(out or study.out))
 
@@ -77,11 +77,11 @@ def reproduce(
     """Run the papers' examples, and give each published figure a verdict."""
     if quick and full:
         raise InputError("choose --quick or --full, not both")
+    from mcbench.cli.output import verdict_output
     from mcbench.cluster.options import ClusterOptions
-    from mcbench.workflow import reproducing
-    from mcbench.workflow.printing import verdict_output
-    from mcbench.workflow.progress import Progress
-    from mcbench.workflow.request import Settings
+    from mcbench.run import reproduce as reproducing
+    from mcbench.run.progress import Progress
+    from mcbench.run.request import Settings
 
     preset = "quick" if quick else "full" if full else None
     cluster = ClusterOptions(workers=workers, scheduler=scheduler, serial=serial)
@@ -105,10 +105,10 @@ def replay(
     pdb: Annotated[bool, Option("--pdb", help="Open the debugger at an exception.")] = False,
 ) -> None:
     """Run one replication again in this process, and set it against the stored one."""
+    from mcbench.cli.output import replay_output
+    from mcbench.cli.overrides import parse_assignments
+    from mcbench.run import replay as replaying
     from mcbench.study.calls import users_traceback
-    from mcbench.workflow import replaying
-    from mcbench.workflow.options import parse_assignments
-    from mcbench.workflow.printing import replay_output
 
     def on_error(error: BaseException) -> None:
         print(users_traceback(error), file=sys.stderr)

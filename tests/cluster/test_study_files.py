@@ -9,7 +9,7 @@ from support import MCBENCH, ROOT, DaskProcesses, assert_same_rows, run, write
 import mcbench as mc
 from mcbench.cluster.adapt import workers_wanted
 from mcbench.cluster.executor import Demand
-from mcbench.workflow.study_file import read_study_file
+from mcbench.run.study_file import read_study_file
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"

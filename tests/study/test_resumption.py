@@ -6,6 +6,7 @@ import pytest
 from support import assert_same_rows, normal_mean, run, stored, write
 
 import mcbench as mc
+from mcbench.run import execute
 
 
 def with_variant(factor, **options):
@@ -35,7 +36,7 @@ def test_a_finished_study_runs_nothing_whatever_the_order_of_estimators(tmp_path
         return scenario
 
     before = run(build("ab"), out=tmp_path, seed=3)
-    monkeypatch.setattr("mcbench.workflow.session.open_executor", None)
+    monkeypatch.setattr(execute, "open_executor", None)
     assert run(build("ba"), out=tmp_path).equals(before)
 
 

@@ -16,6 +16,13 @@ from mcbench.cluster.executor import Executor
 from mcbench.cluster.options import open_executor
 from mcbench.cluster.threads import one_thread
 from mcbench.errors import InputError, MonteCarloWarning, unknown
+from mcbench.run import precision
+from mcbench.run import record as recording
+from mcbench.run.check import Watch
+from mcbench.run.figures import record_figures
+from mcbench.run.progress import Progress, duration
+from mcbench.run.request import Request, Settings, Work, prepare
+from mcbench.run.resume import Review, review
 from mcbench.store.manifest import FILE_NAME, EstimatorRecord, ScenarioRecord, read_manifest
 from mcbench.store.reader import Stock
 from mcbench.store.writer import StudyWriter, open_for_writing
@@ -24,12 +31,6 @@ from mcbench.study.plan import missing
 from mcbench.study.prepare import PreparedCell
 from mcbench.study.replicate import Job
 from mcbench.study.rows import Rows
-from mcbench.workflow import precision, recording
-from mcbench.workflow.own_figures import record_figures
-from mcbench.workflow.progress import Progress, duration
-from mcbench.workflow.request import Request, Settings, Work, prepare
-from mcbench.workflow.review import Review, review
-from mcbench.workflow.watch import Watch
 
 _Goal = tuple[PreparedCell, dict[str, int]]  # replications wanted, by estimator
 

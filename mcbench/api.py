@@ -10,13 +10,13 @@ from typing import Any
 import pandas as pd
 
 from mcbench.cluster.options import ClusterOptions
+from mcbench.report.tables import read
+from mcbench.run.execute import run_study
+from mcbench.run.progress import Progress
+from mcbench.run.request import Request, Settings
 from mcbench.study.catalogue import resolve
 from mcbench.study.cells import GridLike
 from mcbench.study.scenario import Scenario, definition_of
-from mcbench.workflow.progress import Progress
-from mcbench.workflow.reading import read
-from mcbench.workflow.request import Request, Settings
-from mcbench.workflow.session import run_study
 
 
 def run(

@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from mcbench.cluster.threads import one_thread
 from mcbench.errors import InputError, unknown
+from mcbench.run.recheck import row_difference
 from mcbench.store.manifest import ScenarioRecord
 from mcbench.store.reader import StoredStudy
 from mcbench.store.schema import to_table
@@ -17,7 +18,6 @@ from mcbench.study.limits import MAX_REPLICATIONS, whole_number
 from mcbench.study.prepare import Preparer
 from mcbench.study.replicate import Chunk, replicate
 from mcbench.study.scenario import definition_of
-from mcbench.workflow.resuming import row_difference
 
 
 class Replayed(NamedTuple):

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 from mcbench.cluster.options import ClusterOptions
 from mcbench.errors import InputError, unknown
 from mcbench.files.toml import read_toml
+from mcbench.run.request import Request, Settings
+from mcbench.store.folders import default_folder
 from mcbench.study.catalogue import resolve
 from mcbench.study.cells import as_grid
 from mcbench.study.definition import Definition
 from mcbench.study.limits import MAX_WORKERS, whole_number
 from mcbench.study.scenario import definition_of
-from mcbench.workflow.request import Request, Settings, default_folder
 
 _NUMBER = (int, float)
 _STUDY = {

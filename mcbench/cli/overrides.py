@@ -8,11 +8,12 @@ from typing import Any
 
 from mcbench.cluster.options import ClusterOptions
 from mcbench.errors import InputError, unknown
+from mcbench.run.request import Request, Settings
+from mcbench.run.study_file import StudyFile, read_study_file
+from mcbench.store.folders import default_folder
 from mcbench.study.catalogue import resolve
 from mcbench.study.cells import as_grid, parse_value
 from mcbench.study.scenario import definition_of
-from mcbench.workflow.request import Request, Settings, default_folder
-from mcbench.workflow.study_file import StudyFile, read_study_file
 
 _VALUE = re.compile(r'(?:"[^"]*"|\[(?:[^\[\]]|\[[^\[\]]*\])*\]|[^,])+')
 

@@ -11,8 +11,8 @@ from mcbench.errors import InputError, unknown
 from mcbench.report import drawing
 from mcbench.report.figures import Plot, plots_of
 from mcbench.report.page import page
-from mcbench.workflow.reading import Source, results_of
-from mcbench.workflow.request import file_name
+from mcbench.report.tables import Source, results_of
+from mcbench.store.folders import file_name
 
 
 def figures(source: Source) -> dict[str, Figure]:

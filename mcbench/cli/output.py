@@ -12,10 +12,10 @@ from mcbench.report import export
 from mcbench.report.comparison_sheets import rank_sheets, rate_sheets, ratio_sheets
 from mcbench.report.sheet import Sheet, render
 from mcbench.report.summary_sheets import chosen_measures, summary_sheets
+from mcbench.report.tables import compared, results_of
 from mcbench.report.verdict_sheets import verdict_sheets
+from mcbench.run.replay import Replayed
 from mcbench.study.cells import cell_from_key, cell_text
-from mcbench.workflow.reading import compared, results_of
-from mcbench.workflow.replaying import Replayed
 
 _MOST_ROWS_AT_ONCE = 2_000_000
 

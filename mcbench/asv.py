@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from mcbench.errors import InputError
+from mcbench.run.request import Request, Settings, prepare
 from mcbench.study.catalogue import resolve
 from mcbench.study.cells import GridLike
 from mcbench.study.prepare import PreparedCell
 from mcbench.study.replicate import Chunk, replicate
 from mcbench.study.rows import Rows
 from mcbench.study.scenario import Scenario, definition_of
-from mcbench.workflow.request import Request, Settings, prepare
 
 
 def asv_suite(

@@ -8,13 +8,13 @@ import pandas as pd
 from mcbench.analysis.results import Results, of_study
 from mcbench.analysis.verdicts import verdicts
 from mcbench.errors import InputError
+from mcbench.run.execute import run_study
+from mcbench.run.progress import Progress
+from mcbench.run.request import Request, Settings
 from mcbench.store.reader import StoredStudy
 from mcbench.study import catalogue
 from mcbench.study.published import read_published
 from mcbench.study.scenario import definition_of
-from mcbench.workflow.progress import Progress
-from mcbench.workflow.request import Request, Settings
-from mcbench.workflow.session import run_study
 
 
 def reproduce(

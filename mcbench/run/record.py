@@ -12,13 +12,13 @@ from pathlib import Path
 from typing import Any
 
 import mcbench
+from mcbench.run.request import Settings, Work
 from mcbench.store.manifest import CellRecord, PublishedRecord, ScenarioRecord
 from mcbench.study import provenance
 from mcbench.study.cells import Cell, canonical, cell_from_key
 from mcbench.study.definition import Definition
 from mcbench.study.packing import is_users_file
 from mcbench.study.published import Published, read_published
-from mcbench.workflow.request import Settings, Work
 
 
 def record_design(record: ScenarioRecord, work: Work) -> None:

@@ -6,12 +6,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from mcbench.errors import InputError
+from mcbench.run import recheck as resuming
+from mcbench.run.request import Settings, Work
 from mcbench.store.manifest import ScenarioRecord
 from mcbench.store.reader import Stock, StoredStudy
 from mcbench.study.cells import cell_from_key, cell_text
 from mcbench.study.provenance import fingerprint, sampler_fingerprint
-from mcbench.workflow import resuming
-from mcbench.workflow.request import Settings, Work
 
 _TRUTH_TOLERANCE = 1e-9  # quadrature differs by this much between library versions
 

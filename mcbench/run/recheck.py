@@ -10,13 +10,13 @@ import pyarrow.compute as pc
 from mcbench.cluster.chunks import Backlog
 from mcbench.cluster.executor import CRASHED, TIMED_OUT
 from mcbench.errors import InputError
+from mcbench.run.request import Work
 from mcbench.store.reader import Stock, StoredStudy
 from mcbench.store.schema import to_table
 from mcbench.study.cells import cell_from_key, cell_text
 from mcbench.study.plan import first_of, ranges_of
 from mcbench.study.replicate import Job
 from mcbench.study.rows import Rows
-from mcbench.workflow.request import Work
 
 _CELLS, _REPLICATIONS, _SLOW_SECONDS = 24, 3, 1.0
 _COMPARED = ("status", "estimate", "std_error", "dof", "evaluations", "diagnostics")

@@ -1,11 +1,9 @@
 """What a run is asked to do, checked before anything is written."""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from numbers import Real
-from pathlib import Path
 
 from mcbench.cluster.options import ClusterOptions
 from mcbench.errors import InputError, unknown
@@ -82,14 +80,6 @@ def prepare(request: Request, settings: Settings, seed: int) -> Work:
     return Work(
         preparer, {key: preparer.prepare(cell) for key, cell in identified.items()}, estimators, count
     )
-
-
-def file_name(name: str) -> str:
-    return re.sub(r"[^\w.-]+", "-", name).strip(".-")[:100] or "study"
-
-
-def default_folder(name: str) -> Path:
-    return Path("results") / file_name(name)
 
 
 def _check_values(definition: Definition, changes: Grid) -> None:

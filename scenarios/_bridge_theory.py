@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Floats = NDArray[np.float64]
+from mcbench.scenarios._arrays import Floats
 
 
 def log_normals(x: Floats, means: ArrayLike) -> Floats:

@@ -1,12 +1,13 @@
 """One face for whatever can be sampled and has a log density."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
 from mcbench.errors import InputError
-from mcbench.methods.arrays import Floats
+from mcbench.methods.arrays import Floats, Ints
 
 
 @runtime_checkable
@@ -32,6 +33,19 @@ def as_proposal(source: Any) -> Proposal:
             "sample(n, rng) and log_density(points)"
         )
     return _Adapted(source)
+
+
+def stacked_draws(proposals: Sequence[Proposal], counts: Ints, rng: np.random.Generator) -> Floats:
+    """`counts[k]` points from proposal k, in order of k."""
+    parts = [q.sample(int(count), rng) for q, count in zip(proposals, counts, strict=True) if count]
+    if len({part.shape[1] for part in parts}) > 1:
+        raise InputError(f"the proposals differ in dimension: {[part.shape[1] for part in parts]}")
+    return np.concatenate(parts)
+
+
+def log_densities(proposals: Sequence[Proposal], points: Floats) -> Floats:
+    """A row for each proposal."""
+    return np.array([proposal.log_density(points) for proposal in proposals])
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 from scipy import special
 
 import mcbench as mc
+from mcbench.scenarios._arrays import Floats
 
-Floats = NDArray[np.float64]
 LOWER, UPPER = -4.0, 7.0
 NODES = 200
 

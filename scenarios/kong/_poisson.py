@@ -4,10 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy import special
 
-Floats = NDArray[np.float64]
+from mcbench.scenarios._arrays import Floats
 
 
 def log_poisson(mean: float) -> Callable[[Floats], Floats]:

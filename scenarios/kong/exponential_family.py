@@ -8,11 +8,10 @@ r is exponential with mean c_r = 1 / (β_r + ρ). Half of the n draws come from 
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 import mcbench as mc
+from mcbench.scenarios._arrays import Floats
 
-Floats = NDArray[np.float64]
 BETA, TARGET = np.array([1.0, 2.0]), "log_c1/c2"
 
 

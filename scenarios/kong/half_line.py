@@ -8,11 +8,9 @@ is the unit exponential.
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 import mcbench as mc
-
-Floats = NDArray[np.float64]
+from mcbench.scenarios._arrays import Floats
 
 scenario = mc.Scenario(
     "half-line",

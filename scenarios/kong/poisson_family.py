@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 
 import mcbench as mc
-from mcbench.scenarios.kong._poisson import Floats, log_poisson, support
+from mcbench.scenarios._arrays import Floats
+from mcbench.scenarios.kong._poisson import log_poisson, support
 
 MEANS = np.array([1, 2, 3])
 CONTRASTS = {"log_c1/c2": (0, 1), "log_c1/c3": (0, 2), "log_c2/c3": (1, 2)}

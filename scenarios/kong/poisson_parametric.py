@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 import mcbench as mc
-from mcbench.scenarios.kong._poisson import Floats, log_poisson, support, variance_ratios
+from mcbench.scenarios._arrays import Floats
+from mcbench.scenarios.kong._poisson import log_poisson, support, variance_ratios
 
 TARGET = "log_c2/c1"
 

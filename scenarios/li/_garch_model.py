@@ -11,7 +11,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from mcbench.scenarios._arrays import Floats
 
 PRIOR_VARIANCE = 2.0
 LOG_LEVEL_LIMIT = 30.0  # the prior has mass below 1e-90 beyond it

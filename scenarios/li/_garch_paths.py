@@ -10,7 +10,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from mcbench.scenarios._arrays import Floats
 
 
 @numba.njit(cache=True, error_model="numpy")

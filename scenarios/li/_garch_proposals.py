@@ -20,8 +20,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 import mcbench as mc
+from mcbench.scenarios._arrays import Floats
 from mcbench.scenarios.li import _garch_paths as paths
-from mcbench.scenarios.li._garch_model import Floats, Posterior
+from mcbench.scenarios.li._garch_model import Posterior
 
 # Only the heavy-tailed pair, which keeps the variance finite, needs the paper's bound.
 LOWER = (1e-6, 1e-6, 1e-3, 1e-3, 1e-6, 1e-6, 1e-6, 1e-6)

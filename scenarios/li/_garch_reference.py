@@ -9,7 +9,8 @@ from scipy import optimize, special
 from scipy.stats import qmc
 
 import mcbench as mc
-from mcbench.scenarios.li._garch_model import LOG_LEVEL_LIMIT, Floats, Posterior
+from mcbench.scenarios._arrays import Floats
+from mcbench.scenarios.li._garch_model import LOG_LEVEL_LIMIT, Posterior
 
 _NODES = (96, 64, 40)
 _NEGLIGIBLE = 25.0  # in log density, below the mode

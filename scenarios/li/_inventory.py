@@ -16,8 +16,7 @@ from numpy.typing import NDArray
 from scipy import optimize, special
 
 import mcbench as mc
-
-Floats = NDArray[np.float64]
+from mcbench.scenarios._arrays import Floats
 
 Y2_MEAN, Y_SD = np.array([1600.0, 1700, 1600]), 100.0
 T_MEAN, T_SD = np.array([54.0, 52, 55]), 5.0

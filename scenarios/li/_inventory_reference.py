@@ -8,8 +8,9 @@ import functools
 import numpy as np
 from scipy import special
 
+from mcbench.scenarios._arrays import Floats
 from mcbench.scenarios.li import _inventory as inventory
-from mcbench.scenarios.li._inventory import Floats, Model
+from mcbench.scenarios.li._inventory import Model
 
 _PERIOD = 1 << 14  # wider than a month's distribution, so that none of it wraps round
 _HIGHEST_FREQUENCY = 0.09  # beyond it Y1's factor is below 1e-17

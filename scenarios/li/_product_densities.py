@@ -8,11 +8,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mcbench.scenarios._arrays import Floats
 from mcbench.scenarios._cauchy import uniform_to_cauchy
-
-Floats = NDArray[np.float64]
 
 DIMENSION = 10
 

@@ -18,6 +18,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 import mcbench as mc
+from mcbench.scenarios._arrays import Floats
 
 if TYPE_CHECKING:
     import pandas as pd

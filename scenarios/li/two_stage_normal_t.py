@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import mcbench as mc
+from mcbench.scenarios._arrays import Floats
 from mcbench.scenarios.li._product_densities import (
     Contaminated,
-    Floats,
     Normal,
     StudentT,
     least_variances,

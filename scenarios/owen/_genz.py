@@ -3,11 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mcbench import InputError
-
-Floats = NDArray[np.float64]
+from mcbench.scenarios._arrays import Floats
 
 # Σ a_j, which sets how hard a family is.
 DIFFICULTY = {

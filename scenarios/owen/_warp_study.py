@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 import mcbench as mc
+from mcbench.scenarios._arrays import Floats
 
-Floats = NDArray[np.float64]
 Draws = tuple[Floats, Floats]
 ORDERS = {"bridge": 0, "warp-1": 1, "warp-2": 2, "warp-3": 3}
 

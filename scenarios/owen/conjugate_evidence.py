@@ -12,12 +12,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
 import mcbench as mc
+from mcbench.scenarios._arrays import Floats
 
-Floats = NDArray[np.float64]
 Results = dict[str, mc.methods.Estimate]
 
 TRIALS, SUCCESSES = np.array([12, 7, 15]), np.array([9, 0, 6])

@@ -11,7 +11,8 @@ from collections.abc import Iterator
 import numpy as np
 
 import mcbench as mc
-from mcbench.scenarios._bridge_theory import Floats, log_normals, normal_masses, route_variance
+from mcbench.scenarios._arrays import Floats
+from mcbench.scenarios._bridge_theory import log_normals, normal_masses, route_variance
 
 TARGET, STONES = "log_Z1/Z0", 10
 

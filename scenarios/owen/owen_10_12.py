@@ -11,7 +11,8 @@ import numpy as np
 from scipy import special
 
 import mcbench as mc
-from mcbench.scenarios.owen._warp_study import ORDERS, Draws, Floats, WarpStudy
+from mcbench.scenarios._arrays import Floats
+from mcbench.scenarios.owen._warp_study import ORDERS, Draws, WarpStudy
 
 
 def log_beta(x: Floats) -> Floats:

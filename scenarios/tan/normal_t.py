@@ -14,9 +14,9 @@ from numba import njit
 from numpy.typing import NDArray
 
 import mcbench as mc
+from mcbench.scenarios._arrays import Floats
 from mcbench.scenarios._cauchy import uniform_to_cauchy
 
-Floats = NDArray[np.float64]
 DIM = 10
 
 scenario = mc.Scenario(

@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 
 import mcbench as mc
-from mcbench.scenarios._bridge_theory import Floats, log_normals, normal_masses, route_variance
+from mcbench.scenarios._arrays import Floats
+from mcbench.scenarios._bridge_theory import log_normals, normal_masses, route_variance
 
 MEANS, DRAWS = (0.0, 1.0, 2.0), 50
 TARGETS = {"log_Z2/Z1": 1, "log_Z3/Z1": 2}  # the paper counts states from 1, and the methods from 0

@@ -9,8 +9,7 @@ import numpy as np
 
 from mcbench.methods.allocation.simplex import Expansion
 from mcbench.methods.arrays import Floats
-
-_RANK_TOLERANCE = 1e-12
+from mcbench.methods.rank import principal_axes
 
 
 class ResidualVariance:
@@ -24,9 +23,8 @@ class ResidualVariance:
         self.densities = densities
         regressors = densities if centred else densities[1:] - densities[0]
         # An orthonormal basis, without the directions in which the proposals are linearly dependent.
-        sizes, axes = np.linalg.eigh(regressors @ regressors.T)
-        kept = sizes > _RANK_TOLERANCE * densities.size
-        self.basis = (axes[:, kept] / np.sqrt(sizes[kept])).T @ regressors
+        sizes, axes = principal_axes(regressors @ regressors.T, unit=densities.size)
+        self.basis = (axes / np.sqrt(sizes)).T @ regressors
 
     def expand(self, shares: Floats, integrands: Floats) -> Expansion:
         """The value and its derivatives in α, with β profiled out."""

@@ -17,7 +17,7 @@ from mcbench.methods.arrays import (
     check_finite,
     check_log_density,
 )
-from mcbench.methods.proposals import as_proposal
+from mcbench.methods.proposals import as_proposal, log_densities, stacked_draws
 
 
 class StratifiedDraws(NamedTuple):
@@ -67,11 +67,8 @@ class MixtureProblem:
         sizes, rng = as_counts(counts), as_rng(rng)
         if len(sizes) != self.proposal_count or not sizes.any():
             raise InputError(f"counts must be {self.proposal_count} numbers, not all zero; got {counts!r}")
-        parts = [q.sample(int(size), rng) for q, size in zip(self._proposals, sizes, strict=True) if size]
-        if len({part.shape[1] for part in parts}) > 1:
-            raise InputError(f"the proposals differ in dimension: {[part.shape[1] for part in parts]}")
-        points = np.concatenate(parts)
-        log_q = np.array([proposal.log_density(points) for proposal in self._proposals])
+        points = stacked_draws(self._proposals, sizes, rng)
+        log_q = log_densities(self._proposals, points)
         log_target = as_vector(self._log_target(points), "log_target", len(points))
         if self._values is None:
             return StratifiedDraws(sizes, log_q, log_target)

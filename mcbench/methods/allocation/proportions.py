@@ -13,6 +13,7 @@ from mcbench.methods.allocation.problem import StratifiedDraws, checked
 from mcbench.methods.allocation.quantiles import WeightedDistribution, as_levels, scaled_weights
 from mcbench.methods.allocation.simplex import minimise_on_simplex
 from mcbench.methods.arrays import Floats, Ints
+from mcbench.methods.rank import pseudo_inverse
 from mcbench.methods.weighting.mixture import pool
 
 CRITERIA = ("centred", "printed", "stratified")
@@ -140,8 +141,6 @@ def _sandwich(hessian: Floats, influence: Floats, counts: Ints, free: np.ndarray
     first, *others = np.flatnonzero(free)
     directions = np.eye(len(counts))[others]
     directions[:, first] = -1
-    moves = (
-        directions.T @ np.linalg.lstsq(directions @ hessian @ directions.T, directions, 1e-12)[0] @ influence
-    )
+    moves = directions.T @ pseudo_inverse(directions @ hessian @ directions.T) @ directions @ influence
     moves -= np.repeat(np.add.reduceat(moves, counts.cumsum() - counts, axis=1) / counts, counts, axis=1)
     return np.sqrt(moves**2 @ np.repeat(counts / (counts - 1), counts)) / counts.sum()

@@ -17,12 +17,12 @@ from mcbench.methods.arrays import (
     check_log_density,
 )
 from mcbench.methods.estimate import Estimate
+from mcbench.methods.rank import pseudo_inverse
 from mcbench.methods.weighting.likelihood import likelihood_adjustment
 
 _ESTIMATORS = ("likelihood", "regression")
 _BINS = 4096
 _BLOCK = 1 << 14
-_RANK_TOLERANCE = 1e-12
 _WOODRUFF_WIDTH = 1.96
 
 
@@ -137,10 +137,7 @@ class _ControlFit:
         self.sums = np.add.reduceat(controls, self.ends - self.counts, axis=1)
         self.means = self.sums.sum(axis=1) / self.ends[-1]
         scale = np.sqrt(np.maximum(self.gram.diagonal(), 1e-300))
-        centred = (self.gram - self.ends[-1] * np.outer(self.means, self.means)) / scale / scale[:, None]
-        sizes, axes = np.linalg.eigh(centred)
-        axes = axes[:, sizes > _RANK_TOLERANCE] / scale[:, None]
-        self.inverse = axes / sizes[sizes > _RANK_TOLERANCE] @ axes.T
+        self.inverse = pseudo_inverse(self.gram - self.ends[-1] * np.outer(self.means, self.means), scale)
 
     def factors(self) -> Floats:
         """The factor for each draw by which a plain mean becomes the regression estimate."""

@@ -12,6 +12,7 @@ from numba import njit, types
 from numba.extending import intrinsic
 
 from mcbench.methods.arrays import Floats, Ints
+from mcbench.methods.rank import RANK_TOLERANCE
 
 # Read-only types accept writable arrays too, so each kernel is compiled once.
 _VECTOR = types.Array(types.float64, 1, "C", readonly=True)
@@ -19,7 +20,6 @@ _TABLE = types.Array(types.float64, 2, "C", readonly=True)
 _COUNTS = types.Array(types.int64, 1, "C", readonly=True)
 _SUMS = {"reassoc", "contract"}  # lets sums vectorise, and keeps NaN and inf meaningful
 _BLOCK = 256
-_RANK_TOLERANCE = 1e-12
 _NEWTON_STEPS = 200
 _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
 _ROUNDER = 1.5 * 2.0**52 + 1023  # adding it leaves round(x) + 1023, a biased exponent, in the low bits
@@ -140,14 +140,17 @@ def mix(log_q: Floats, shares: Floats) -> tuple[Floats, Floats]:
 
 @njit((_TABLE, _VECTOR), cache=True, error_model="numpy")
 def _solve(gram: Floats, right: Floats) -> tuple[Floats, int]:
-    """A solution of gram @ x = right, and the rank. Dependent unknowns are left at zero."""
+    """A solution of gram @ x = right, and the rank. Dependent unknowns are left at zero.
+
+    It is for the compiled loops, which cannot afford the eigenvectors of `rank.pseudo_inverse`.
+    """
     size = right.size
     work, target = gram.copy(), right.copy()
     order = np.empty(size, np.int64)
     free = np.ones(size, np.bool_)
     rank = 0
     while rank < size:
-        pivot, unexplained = -1, _RANK_TOLERANCE
+        pivot, unexplained = -1, RANK_TOLERANCE
         for j in range(size):
             if free[j] and work[j, j] > unexplained * gram[j, j]:
                 pivot, unexplained = j, work[j, j] / gram[j, j]

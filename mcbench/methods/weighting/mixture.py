@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from mcbench.errors import InputError
 from mcbench.methods.arrays import Floats, Ints, as_rng, as_size, as_table, check_log_density
-from mcbench.methods.proposals import as_proposal
+from mcbench.methods.proposals import as_proposal, log_densities, stacked_draws
 from mcbench.methods.weighting import kernels
 from mcbench.methods.weighting.terms import without_rounding_noise
 
@@ -80,26 +80,21 @@ class Mixture:
         """
         rng = as_rng(rng)
         counts = allocate(self.shares, as_size(n, "n")) if stratified else None
-        points = self.sample(n, rng) if counts is None else self._stack(counts, rng)
-        log_q = self._log_q(points)
+        points = self.sample(n, rng) if counts is None else stacked_draws(self._proposals, counts, rng)
+        log_q = log_densities(self._proposals, points)
         return MixtureSample(points, log_q, counts, *pool(log_q, self.shares if counts is None else counts))
 
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
         rng = as_rng(rng)
-        return rng.permutation(self._stack(rng.multinomial(as_size(n, "n"), self.shares), rng))
+        return rng.permutation(
+            stacked_draws(self._proposals, rng.multinomial(as_size(n, "n"), self.shares), rng)
+        )
 
     def log_density(self, points: Floats) -> Floats:
         used = self.shares > 0
-        return np.logaddexp.reduce(self._log_q(points)[used] + np.log(self.shares[used])[:, None])
-
-    def _stack(self, counts: Ints, rng: np.random.Generator) -> Floats:
-        parts = [q.sample(int(count), rng) for q, count in zip(self._proposals, counts, strict=True) if count]
-        if len({part.shape[1] for part in parts}) > 1:
-            raise InputError(f"the proposals differ in dimension: {[part.shape[1] for part in parts]}")
-        return np.concatenate(parts)
-
-    def _log_q(self, points: Floats) -> Floats:
-        return np.array([proposal.log_density(points) for proposal in self._proposals])
+        return np.logaddexp.reduce(
+            log_densities(self._proposals, points)[used] + np.log(self.shares[used])[:, None]
+        )
 
 
 def defensive(nominal: Any, proposal: Any, *, share: float = 0.1) -> Mixture:

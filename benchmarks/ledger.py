@@ -5,13 +5,15 @@ import sys
 from pathlib import Path
 
 from benchmarks.publish import ROOT, machine
+from mcbench.analysis.sources import results_of
 from mcbench.analysis.summary import COLUMNS, summarize
+from mcbench.analysis.verdicts import verdicts as judged
 from mcbench.report.export import as_csv
 from mcbench.report.sheet import render
 from mcbench.report.verdict_sheets import tally, verdict_sheets
 from mcbench.run.progress import Progress
-from mcbench.run.reproduce import reproduce
-from mcbench.run.request import Settings
+from mcbench.run.request import Settings, published_requests
+from mcbench.run.steps import run_study
 
 INTRODUCTION = """# Ledger of published figures
 
@@ -27,7 +29,8 @@ The rows come from runs at these commits: {commits}.
 
 
 def main(folder: Path) -> None:
-    verdicts, results = reproduce([], "full", None, folder, Settings(seed=0), Progress())
+    run_study(folder, published_requests([], "full", None), Settings(seed=0), Progress())
+    verdicts = judged(results := results_of(folder))
     runs, summary = results.manifest.runs, summarize(results)
     introduction = INTRODUCTION.format(
         count=len(verdicts),

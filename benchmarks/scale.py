@@ -5,12 +5,12 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-from typing import NamedTuple
 
 import psutil
 from distributed import Client
 
 import mcbench as mc
+from benchmarks.processes import MCBENCH, measured
 from benchmarks.publish import machine, publish
 from mcbench.cluster import chunks
 from mcbench.report.sheet import Sheet, as_text
@@ -23,34 +23,16 @@ scenario.estimator(lambda rng: mc.Estimate(rng.random(), 0.3, 99, 100, {"ess": 1
 THROUGHPUT_REPLICATIONS = 2500  # of sequential-test: half a minute
 
 
-class Usage(NamedTuple):
-    seconds: float
-    megabytes: float  # the peak of the command's own process
-
-
-def measured(*commands: list[object]) -> Usage:
-    """Run mcbench commands side by side."""
-    start, peak = time.perf_counter(), 0
-    processes = [
-        psutil.Popen([sys.executable, "-m", "mcbench", *map(str, command)], stdout=subprocess.DEVNULL)
-        for command in commands
-    ]
-    while running := [process for process in processes if process.poll() is None]:
-        peak = max(peak, *(process.memory_info().rss for process in running))
-        time.sleep(0.01)
-    if any(process.returncode for process in processes):
-        raise RuntimeError(f"{commands} failed")
-    return Usage(time.perf_counter() - start, peak / 1e6)
-
-
 def growth(folder: Path) -> list[list[str]]:
     (file := folder / "flat.py").write_text(SOURCE)
     runs, tables = [], []
     for count in (10**6, 10**7):
         runs.append(
-            measured(["run", file, "--replications", count, "--workers", 2, "--out", folder / str(count)])
+            measured(
+                [*MCBENCH, "run", file, "--replications", count, "--workers", 2, "--out", folder / str(count)]
+            )
         )
-        tables.append(measured(["table", folder / str(count)]))
+        tables.append(measured([*MCBENCH, "table", folder / str(count)]))
     return [
         [
             f"{what}, 1e6 and 1e7 estimates in one cell",
@@ -64,7 +46,7 @@ def growth(folder: Path) -> list[list[str]]:
 
 def throughput(folder: Path) -> list[str]:
     def run(name: str, count: int, *way: object) -> list[object]:
-        return ["run", "sequential-test", "--replications", count, "--out", folder / name, *way]
+        return [*MCBENCH, "run", "sequential-test", "--replications", count, "--out", folder / name, *way]
 
     measured(run("warm", 1, "--serial"))
     count, pairs = THROUGHPUT_REPLICATIONS, []

@@ -1,5 +1,9 @@
 from . import methods as methods
+from .api import compare as compare
+from .api import figures as figures
+from .api import read as read
 from .api import run as run
+from .api import summarize as summarize
 from .asv import asv_suite as asv_suite
 from .errors import EstimationError as EstimationError
 from .errors import InputError as InputError
@@ -7,10 +11,6 @@ from .errors import MonteCarloWarning as MonteCarloWarning
 from .errors import RunError as RunError
 from .files.prices import read_prices as read_prices
 from .methods.estimate import Estimate as Estimate
-from .report.files import figures as figures
-from .report.tables import compare as compare
-from .report.tables import read as read
-from .report.tables import summarize as summarize
 from .study.catalogue import load as load
 from .study.declarations import Panel as Panel
 from .study.declarations import Preset as Preset

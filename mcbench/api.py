@@ -1,22 +1,19 @@
-"""`run`, for Python."""
+"""The public functions of a study. Each imports its layers when it is called."""
+
+from __future__ import annotations
 
 import contextlib
 import os
 import tempfile
 from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
-import pandas as pd
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
 
-from mcbench.cluster.options import ClusterOptions
-from mcbench.report.tables import read
-from mcbench.run.execute import run_study
-from mcbench.run.progress import Progress
-from mcbench.run.request import Request, Settings
-from mcbench.study.catalogue import resolve
-from mcbench.study.cells import GridLike
-from mcbench.study.scenario import Scenario, definition_of
+    from mcbench.study.cells import GridLike
+    from mcbench.study.scenario import Scenario
 
 
 def run(
@@ -38,13 +35,62 @@ def run(
     allow_differences: bool = False,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """Run a scenario, given as itself, its name or its file, and return the study's rows as `read` does.
+    """Run a scenario, or whatever its stored study still lacks.
 
-    With `out`, the study is kept in that folder and only what it lacks is computed; without, nothing is
-    kept. Work goes to a Dask `client`, or stays in this process if `serial`, or else goes to a local
-    cluster of `workers`. `grid` replaces the values of the parameters that it names. The seed defaults
-    to the study's own, or 0. The other options are those of `mcbench run`.
+    Parameters
+    ----------
+    scenario : Scenario, str or path
+        The scenario itself, its name, or its Python file.
+    replications : int, optional
+        Of each cell. By default the scenario's own number; with `precision`, the cap.
+    seed : int, optional
+        By default the study's own, or 0.
+    out : str or path, optional
+        The study's folder. Without it nothing is kept.
+    client : dask.distributed.Client, optional
+        Compute on this cluster.
+    workers : int, optional
+        Compute in this many local processes. By default there is one for each core.
+    serial : bool
+        Compute in this process.
+    grid : mapping, optional
+        Other values for the parameters that it names.
+    preset : str, optional
+        One of the scenario's presets, such as "quick".
+    estimators : sequence of str, optional
+        Run only these.
+    precision : float, optional
+        Run each cell until its RMSEs have this relative error.
+    timeout : float, optional
+        Fail a call that takes more seconds than this.
+    redo : sequence of str
+        Estimators whose stored rows are to be replaced.
+    retry_failed : bool
+        Run the stored failures again.
+    allow_differences : bool
+        Go on although the code, the truth or a worker's versions differ.
+    progress : bool
+        Show progress on standard error.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The study's rows, as `read` gives them.
+
+    Examples
+    --------
+    >>> import mcbench as mc
+    >>> len(mc.run("normal-t", replications=10, serial=True, progress=False))
+    60
     """
+    from mcbench.cluster.options import ClusterOptions
+    from mcbench.run.progress import Progress
+    from mcbench.run.request import Request, Settings
+    from mcbench.run.steps import run_study
+    from mcbench.store.folders import local_path
+    from mcbench.study.catalogue import resolve
+    from mcbench.study.scenario import definition_of
+
     requests = [
         Request(definition_of(found), replications, grid, preset, estimators and _names(estimators))
         for found in resolve(scenario)
@@ -59,8 +105,137 @@ def run(
         allow_differences=allow_differences,
     )
     with contextlib.nullcontext(out) if out else tempfile.TemporaryDirectory(prefix="mcbench-") as folder:
-        run_study(Path(folder).expanduser(), requests, settings, Progress(progress))
+        run_study(local_path(folder), requests, settings, Progress(progress))
         return read(folder)
+
+
+def read(folder: str | os.PathLike[str]) -> pd.DataFrame:
+    """Read a study's rows, without running any of its code.
+
+    Parameters
+    ----------
+    folder : str or path
+        The study's folder.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each estimate, in order, with its `truth` and `sample_size` after the stored columns.
+
+    Examples
+    --------
+    >>> import mcbench as mc
+    >>> _ = mc.run("normal-t", replications=10, out="study", serial=True, progress=False)
+    >>> float(mc.read("study")["truth"].mean())
+    1.0
+    """
+    from mcbench.analysis.frames import to_frame
+    from mcbench.store.reader import StoredStudy
+
+    return to_frame(StoredStudy(folder))
+
+
+def summarize(source: pd.DataFrame | str | os.PathLike[str], *, baseline: str | None = None) -> pd.DataFrame:
+    """Compute every measure of performance, with its Monte Carlo standard error.
+
+    Parameters
+    ----------
+    source : pandas.DataFrame, str or path
+        A study's folder, which is read a few cells at a time, or rows such as `run` and `read` give. Rows
+        from elsewhere need `estimator` and `estimate`, and may have `truth`, `std_error`, `replication`
+        and any other stored column.
+    baseline : str, optional
+        The reference of `relative_precision`. By default each cell's first estimator.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each cell, estimator, target and measure.
+
+    Examples
+    --------
+    >>> import pandas as pd, mcbench as mc
+    >>> rows = pd.DataFrame({"estimator": "mean", "estimate": [1.0, 3.0], "truth": 1.0})
+    >>> mc.summarize(rows).query("measure == 'mse'")["value"].item()
+    2.0
+    """
+    from mcbench.analysis import summary
+    from mcbench.analysis.sources import results_of
+    from mcbench.report.display import displayed
+    from mcbench.report.summary_sheets import summary_sheets
+
+    results = results_of(source)
+    frame, manifest = summary.summarize(results, baseline), results.manifest
+    return displayed(frame, lambda: summary_sheets(frame.itertuples(), manifest))
+
+
+def compare(
+    source: pd.DataFrame | str | os.PathLike[str],
+    other: pd.DataFrame | str | os.PathLike[str] | None = None,
+    *,
+    baseline: str | None = None,
+    view: Literal["ratios", "rates", "ranks"] = "ratios",
+) -> pd.DataFrame:
+    """Compare estimators with a baseline, or those of one study with their namesakes in another.
+
+    Parameters
+    ----------
+    source : pandas.DataFrame, str or path
+        A study's folder or rows.
+    other : pandas.DataFrame, str or path, optional
+        A second study, to judge against the first.
+    baseline : str, optional
+        The estimator to compare with. By default the first.
+    view : {"ratios", "rates", "ranks"}
+        `ratios` has MSE and variance ratios, below 1 where the estimator is better, with intervals that
+        hold together at 95%, efficiencies and verdicts. `rates` has convergence rates, and `ranks` ranks
+        the estimators across cells and scenarios.
+
+    Returns
+    -------
+    pandas.DataFrame
+
+    Examples
+    --------
+    >>> import mcbench as mc
+    >>> rows = mc.run("normal-t", replications=2000, serial=True, progress=False)
+    >>> set(mc.compare(rows)["verdict"])
+    {'better'}
+    """
+    from mcbench.analysis.sources import results_of
+    from mcbench.analysis.views import compared
+    from mcbench.report.comparison_sheets import ratio_sheets
+    from mcbench.report.display import displayed
+
+    results, second = results_of(source), None if other is None else results_of(other)
+    frame, manifest = compared(results, second, baseline, view), (second or results).manifest
+    return displayed(frame, lambda: ratio_sheets(frame, manifest)) if view == "ratios" else frame
+
+
+def figures(source: pd.DataFrame | str | os.PathLike[str]) -> dict[str, Figure]:
+    """Draw the report's figures.
+
+    Parameters
+    ----------
+    source : pandas.DataFrame, str or path
+        A study's folder or rows.
+
+    Returns
+    -------
+    dict of matplotlib.figure.Figure
+        The keys are `rmse`, `errors`, `convergence`, `cost`, `coverage`, `published` and the names of the
+        scenario's own, where there are data for them. With several scenarios they start with `scenario/`.
+
+    Examples
+    --------
+    >>> import mcbench as mc
+    >>> "rmse" in mc.figures(mc.run("normal-t", replications=20, serial=True, progress=False))
+    True
+    """
+    from mcbench.analysis.sources import results_of
+    from mcbench.report.files import figures_of
+
+    return figures_of(results_of(source))
 
 
 def _names(names: Sequence[str]) -> list[str]:

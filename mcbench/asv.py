@@ -10,10 +10,11 @@ from mcbench.errors import InputError
 from mcbench.run.request import Request, Settings, prepare
 from mcbench.study.catalogue import resolve
 from mcbench.study.cells import GridLike
-from mcbench.study.prepare import PreparedCell
-from mcbench.study.replicate import Chunk, replicate
+from mcbench.study.jobs import Job, Task
+from mcbench.study.replicate import replicate
 from mcbench.study.rows import Rows
 from mcbench.study.scenario import Scenario, definition_of
+from mcbench.study.work import Work
 
 
 def asv_suite(
@@ -35,22 +36,22 @@ def asv_suite(
         timeout = 600
 
         def setup(self, *estimator: str) -> None:
-            self.cells = list(prepare(request, Settings(), seed=0).cells.values())
+            self.work = prepare(request, Settings(), seed=0)
             if not estimator:
                 self.time_replication()
-            elif not any(estimator[0] in cell.job.estimators for cell in self.cells):
+            elif not any(estimator[0] in job.targets for job in self.work.jobs):
                 raise NotImplementedError  # how asv is told to skip
 
         def time_replication(self) -> None:
-            for cell in self.cells:
-                _succeeded(replicate(cell.job, Chunk([0], tuple(cell.job.estimators))))
+            for job in self.work.jobs:
+                _rows(self.work, Task(job, tuple(job.targets), [0]))
 
         def peakmem_replication(self) -> None:
             self.time_replication()
 
         def track_n_mse(self, estimator: str) -> float:
-            cells = (cell for cell in self.cells if estimator in cell.job.estimators)
-            losses = [loss for cell in cells for loss in _losses(cell, estimator, replications)]
+            jobs = (job for job in self.work.jobs if estimator in job.targets)
+            losses = [loss for job in jobs for loss in _losses(self.work, job, estimator, replications)]
             return float(np.exp(np.log(losses).mean()))
 
     track: Any = Suite.track_n_mse
@@ -62,19 +63,20 @@ def asv_suite(
     return Suite
 
 
-def _losses(cell: PreparedCell, estimator: str, replications: int) -> list[float]:
-    rows = _succeeded(replicate(cell.job, Chunk(range(replications), (estimator,))))
-    losses = []
-    for index, (_, target) in enumerate(rows.labels):
-        estimates = rows.numbers[(rows.label == index) & ~rows.failed, 0]
-        centre = cell.truth.get(target, estimates.mean())
+def _losses(work: Work, job: Job, estimator: str, replications: int) -> list[float]:
+    rows, losses = _rows(work, Task(job, (estimator,), range(replications))), []
+    rows = rows.take(~rows.failed)
+    for (*_, target), own in rows.by():
+        estimates = rows.column("estimate")[own]
+        centre = work.truths[job.cell].get(target, estimates.mean())
         # The floor keeps an exact estimator's rounding from passing for a regression.
         mse = max(np.mean((estimates - centre) ** 2), (1e-12 * centre) ** 2, 1e-300)
-        losses.append((cell.sample_size or 1) * mse)
+        losses.append((work.sample_sizes[job.cell] or 1) * mse)
     return losses
 
 
-def _succeeded(rows: Rows) -> Rows:
+def _rows(work: Work, task: Task) -> Rows:
+    (rows,) = replicate(work.program, [task]).rows
     if rows.failed.all():  # failing is fast, and must not count as an improvement
-        raise InputError(f"every estimate failed: {rows.messages[0]}")
+        raise InputError(f"every estimate failed: {rows.message(0)}")
     return rows

@@ -6,6 +6,7 @@ the folder, as in `mcbench.scenarios.normal_t`.
 
 import functools
 import importlib
+import re
 import sys
 from collections.abc import Sequence
 from importlib.machinery import ModuleSpec
@@ -23,6 +24,18 @@ def files() -> dict[str, Path]:
 def module_of(name: str) -> ModuleType:
     path = files()[name]
     return importlib.import_module(f"{__name__}.{path.parent.name}.{path.stem}")
+
+
+def description(name: str) -> str:
+    """Read from the source, since importing every scenario takes seconds."""
+    found = re.search(r'^    description="(.*)",$', files()[name].read_text("utf-8"), re.MULTILINE)
+    return found[1] if found else ""
+
+
+def published_count(name: str) -> int:
+    """A scenario's published figures are in a CSV file of its name, beside it."""
+    path = files()[name].with_name(f"{name}.csv")
+    return len(path.read_text("utf-8").splitlines()) - 1 if path.is_file() else 0
 
 
 class _ShortNames:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from support import DaskProcesses
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -21,6 +22,15 @@ def reference_data():
     if not folder:
         pytest.skip("MCBENCH_REFERENCE_DATA is not set")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """A Dask scheduler and two workers, which run in a folder of their own."""
+    with DaskProcesses(tmp_path_factory.mktemp("elsewhere")) as processes:
+        processes.add_worker()
+        processes.add_worker("--nthreads", 2)
+        yield processes
 
 
 @pytest.fixture

@@ -1,7 +1,10 @@
 """What tests of whole runs share."""
 
 import contextlib
+import itertools
 import json
+import os
+import shutil
 import subprocess
 import sys
 import textwrap
@@ -10,8 +13,10 @@ from pathlib import Path
 
 import pandas as pd
 import psutil
+import pytest
 
 import mcbench as mc
+from mcbench.store import disk
 
 ROOT = Path(__file__).parents[1]
 MCBENCH = [sys.executable, "-m", "mcbench"]
@@ -65,6 +70,43 @@ def assert_same_rows(left, right):
 
     assert len(essence(left))
     pd.testing.assert_frame_equal(essence(left), essence(right), check_exact=True)
+
+
+class Killed(BaseException):
+    pass
+
+
+def killed_at_each_step(start, action, inspect=lambda folder: None):
+    """Copies of a study, each as `action` left it when stopped before one more of its file operations.
+
+    After every single operation, no row is lost to mcbench or doubled to another program.
+    """
+    least = len(mc.read(start))
+    for fatal in itertools.count():
+        folder, seen, counter = shutil.copytree(start, f"{start}-{fatal}"), [least], itertools.count()
+
+        def guarded(operation, folder=Path(folder), seen=seen, counter=counter, fatal=fatal):
+            def call(*arguments, **options):
+                if next(counter) >= fatal:
+                    raise Killed
+                result = operation(*arguments, **options)
+                assert stored(folder).empty or not stored(folder).duplicated(KEY).any()
+                seen.append(len(mc.read(folder)))
+                assert seen[-1] >= seen[-2]
+                inspect(folder)
+                return result
+
+            return call
+
+        with pytest.MonkeyPatch.context() as patch, contextlib.suppress(Killed):
+            for module, name in (
+                *((os, own) for own in ("rename", "replace", "unlink", "rmdir")),
+                (disk, "exchange"),
+            ):
+                patch.setattr(module, name, guarded(getattr(module, name)))
+            action(Path(folder))
+            return
+        yield Path(folder)
 
 
 def wait_for(condition, what, seconds=120):

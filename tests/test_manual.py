@@ -1,3 +1,5 @@
+import doctest
+import importlib
 import re
 import shlex
 from pathlib import Path
@@ -66,3 +68,10 @@ def test_asv_suite_tracks_n_times_mse():
     suite.setup("noisy")
     assert suite.track_n_mse.params == [["noisy"]]
     assert suite.track_n_mse("noisy") == pytest.approx(9, rel=4 * (2 / 4000) ** 0.5)
+
+
+@pytest.mark.parametrize("module", ["mcbench.api"])
+def test_docstring_examples_run(module, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    failed, attempted = doctest.testmod(importlib.import_module(module))
+    assert attempted > failed == 0

@@ -4,18 +4,19 @@ import argparse
 import importlib
 import importlib.metadata
 
+from benchmarks.peers import joblib_loop
 from benchmarks.peers.measure import Ratio
 from benchmarks.publish import machine, publish
 from mcbench.cluster.threads import one_thread
 from mcbench.report.digits import plain
 from mcbench.report.sheet import Sheet, as_text
 
-COMPARISONS = ("plain_script", "dask_tasks", "mbar", "garch", "vegas_package")
+COMPARISONS = ("plain_script", "joblib_loop", "dask_tasks", "mbar", "garch", "vegas_package")
 
 
 def _row(ratio: Ratio) -> list[str]:
     gain = ratio.peer / ratio.ours
-    target = f"{ratio.target:g}×{', missed' * (gain < ratio.target)}" if ratio.target else ""
+    target = f"{ratio.target:.2g}×{', missed' * (gain < ratio.target)}" if ratio.target else ""
     costs = f"{plain(ratio.peer)} / {plain(ratio.ours)} {ratio.unit}"
     return [ratio.task, ratio.peer_name, costs, f"{plain(float(f'{gain:.3g}'))}×", target, ratio.note]
 
@@ -33,12 +34,20 @@ def main() -> None:
         module = importlib.import_module(f"benchmarks.peers.{name}")
         with one_thread():
             rows += map(_row, module.compare(arguments.quick))
-    peers = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in ("dask", "pymbar", "vegas"))
+    peers = ", ".join(
+        f"{name} {importlib.metadata.version(name)}" for name in ("dask", "joblib", "pymbar", "vegas")
+    )
     headers = ["task", "peer", "peer / mcbench", "ratio", "target", "note"]
     sheet = Sheet("", headers, rows, {3}, [f"Measured on {machine()}, {peers}."])
-    print(as_text(sheet))
-    if arguments.write:
-        publish("docs/performance.md", "peers", sheet)
+    sheets = {"peers": sheet}
+    if "joblib_loop" in (arguments.names or COMPARISONS):
+        sheets["commands"] = Sheet(
+            "", ["command", "measured", "target"], joblib_loop.commands(arguments.quick)
+        )
+    for marker, sheet in sheets.items():
+        print(as_text(sheet))
+        if arguments.write:
+            publish("docs/performance.md", marker, sheet)
 
 
 if __name__ == "__main__":

@@ -11,9 +11,9 @@ import mcbench as mc
 from benchmarks.peers.measure import Ratio, alternate
 from mcbench.cluster.options import ClusterOptions
 from mcbench.methods.arrays import Floats
-from mcbench.run.execute import run_study
 from mcbench.run.progress import Progress
 from mcbench.run.request import Request, Settings
+from mcbench.run.steps import run_study
 from mcbench.scenarios.tan import normal_t
 from mcbench.study.scenario import definition_of
 from mcbench.study.streams import Streams
@@ -65,8 +65,8 @@ def compare(quick: bool) -> list[Ratio]:
 
     def seeding() -> None:
         streams = Streams(0, "normal-t")
-        for replication in range(2 * our_count):
-            streams(replication)
+        for _ in streams.each(range(2 * our_count)):
+            pass
 
     with tempfile.TemporaryDirectory() as scratch:
         (peer, _), (whole, _), (seeds, _) = alternate(plain, study, seeding, rounds=4)

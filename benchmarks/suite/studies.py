@@ -1,14 +1,9 @@
-"""The machinery around a scenario: the store, summaries, Dask and start-up."""
+"""The machinery around a scenario: the store, summaries, workers and start-up."""
 
 import shutil
 import tempfile
-from pathlib import Path
 
 import mcbench as mc
-from mcbench.store.writer import open_for_writing
-from mcbench.study.prepare import Preparer
-from mcbench.study.replicate import Chunk, replicate
-from mcbench.study.scenario import definition_of
 
 
 def _trivial() -> mc.Scenario:
@@ -18,21 +13,20 @@ def _trivial() -> mc.Scenario:
     return scenario
 
 
-class Store:
-    def setup(self) -> None:
-        job = Preparer(definition_of(_trivial()), 0).prepare({}).job
-        chunks = (Chunk(range(start, start + 500), ("first", "second")) for start in range(0, 10_000, 500))
-        self.rows = [replicate(job, chunk) for chunk in chunks]
-        self.time_append_and_compact()
+class WideGrid:
+    """Planning, storing and summarising, where the replications themselves cost next to nothing."""
 
-    def time_append_and_compact(self) -> None:
-        with tempfile.TemporaryDirectory() as folder, open_for_writing(Path(folder), 0) as study:
-            for rows in self.rows:
-                study.append("trivial", "{}", rows)
-            study.compact()
+    number, repeat, warmup_time = 1, 3, 0
 
-    def peakmem_append_and_compact(self) -> None:
-        self.time_append_and_compact()
+    def time_run_and_summarize(self) -> None:
+        scenario = mc.Scenario("wide", grid={"k": range(200)}, truth=0.5, replications=20)
+        scenario.estimator(lambda rng: rng.random(), name="draw")
+        with tempfile.TemporaryDirectory() as folder:
+            mc.run(scenario, out=folder, serial=True, progress=False)
+            mc.summarize(folder)
+
+    def peakmem_run_and_summarize(self) -> None:
+        self.time_run_and_summarize()
 
 
 class Summaries:
@@ -58,7 +52,7 @@ class Summaries:
 
 
 class Throughput:
-    params = ["serial", "dask"]
+    params = ["serial", "workers"]
     param_names = ["way"]
     number, repeat, warmup_time = 1, 3, 0
 

@@ -5,17 +5,17 @@ fourth powers neither overflow nor underflow.
 """
 
 import math
+import statistics
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from mcbench.analysis.replicates import Replicates
 from mcbench.analysis.tails import pareto_shape
 from mcbench.methods.arrays import Floats
 
 LEVEL = 0.95
-NORMAL_QUANTILE = float(special.ndtri((1 + LEVEL) / 2))
+NORMAL_QUANTILE = statistics.NormalDist().inv_cdf((1 + LEVEL) / 2)
 ROUNDING = 1e-14  # relative errors below this are arithmetic, not Monte Carlo
 
 # The power of the error's scale in each second-moment measure: it is ∝ n^(−power / 2) at the usual rate.
@@ -41,7 +41,7 @@ class Measured(NamedTuple):
         return Measured(self.value * factor, self.mcse * abs(factor), self.replications)
 
     def plus(self, shift: float) -> "Measured":
-        return self._replace(value=self.value + shift)
+        return Measured(self.value + shift, self.mcse, self.replications)
 
 
 def measure(group: Replicates, truth: float | None, sample_size: float | None) -> dict[str, Measured]:
@@ -105,6 +105,10 @@ def scaled_squares(values: Floats, centre: float) -> tuple[Floats, float]:
 
 def half_widths(group: Replicates) -> Floats:
     """Of the nominal intervals: Student's t where there are degrees of freedom, and otherwise normal."""
+    if not np.isfinite(group.dof).any():
+        return group.std_error * NORMAL_QUANTILE
+    from scipy import special
+
     distinct = np.unique(group.dof)
     quantiles = np.where(
         np.isfinite(distinct), special.stdtrit(distinct.astype(float), (1 + LEVEL) / 2), NORMAL_QUANTILE

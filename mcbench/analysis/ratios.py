@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from mcbench.analysis.measures import ROUNDING, Measured, scaled_squares
 from mcbench.analysis.replicates import Replicates
@@ -38,6 +37,8 @@ class Ratio:
         return (top - bottom) / math.sqrt(variance) if variance > 0 else math.copysign(math.inf, top - bottom)
 
     def critical(self, error_rate: float) -> float:
+        from scipy import special
+
         return float(special.stdtrit(self.replications - 1, 1 - error_rate / 2))
 
     def interval(self, error_rate: float) -> tuple[float, float]:

@@ -1,33 +1,19 @@
 """One estimator's results for one target of one cell, gathered from batches of rows."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from mcbench.errors import InputError
 from mcbench.methods.arrays import Floats
+from mcbench.study.rows import Column, Label, Place, Rows
 
-COLUMNS = [
-    "replication",
-    "estimator",
-    "target",
-    "estimate",
-    "std_error",
-    "status",
-    "message",
-    "seconds",
-    "sample_seconds",
-    "evaluations",
-    "dof",
-    "diagnostics",
-]
 _MOST_MESSAGES = 20
+_KEPT = {"estimate": np.float64, "std_error": np.float64, "dof": np.float32}
 
 
 @dataclass
@@ -80,81 +66,85 @@ class Replicates:
 Groups = dict[tuple[str, str], Replicates]
 
 
-def gather(batches: Iterator[pa.RecordBatch], below: int | None = None) -> Groups:
-    """Group a cell's rows by estimator and target, keeping only the replications `below` a number."""
-    groups: Groups = {}
-    pieces: dict[tuple[str, str], dict[str, list[NDArray[Any]]]] = {}
-    for batch in batches:
-        if below is not None:
-            batch = batch.filter(pc.less(batch["replication"], below))
-        estimators, targets = pc.dictionary_encode(batch["estimator"]), pc.dictionary_encode(batch["target"])
-        codes = (
-            estimators.indices.to_numpy().astype(np.int64) * len(targets.dictionary)
-            + targets.indices.to_numpy()
-        )
-        for code in np.unique(codes):
-            estimator, target = divmod(int(code), len(targets.dictionary))
-            key = estimators.dictionary[estimator].as_py(), targets.dictionary[target].as_py()
-            _add(
-                groups.setdefault(key, Replicates()), pieces.setdefault(key, {}), batch.filter(codes == code)
-            )
-    for key, group in groups.items():
-        _join(group, pieces.pop(key), key)
-    return _with_absences(groups)
+def gather(batches: Iterable[Rows]) -> dict[Place, Groups]:
+    """Group each cell's rows by estimator and target."""
+    groups: dict[Label, Replicates] = {}
+    pieces: dict[Label, dict[str, list[Column]]] = {}
+    for rows in batches:
+        failed, seconds = rows.failed, rows.column("seconds").astype(np.float32)
+        seconds += np.nan_to_num(rows.column("sample_seconds")).astype(np.float32)
+        has_messages = bool(rows.message.values)
+        for label, own in rows.by():
+            if label not in groups:
+                groups[label], pieces[label] = Replicates(), {}
+            group, ok = groups[label], own[~failed[own]]
+            group.failed += len(own) - len(ok)
+            if has_messages:
+                _count_messages(group, rows, own[rows.message.codes[own] >= 0], failed)
+            columns = {"replication": _compact(rows.replication[ok]), "seconds": seconds[ok]}
+            columns |= {name: _kept(rows, name, ok) for name in _KEPT}
+            for name, values in columns.items():
+                pieces[label].setdefault(name, []).append(values)
+            _add_means(group, rows, ok)
+    cells: dict[Place, Groups] = {}
+    for label, group in groups.items():
+        _join(group, pieces.pop(label), label[2])
+        cells.setdefault(label[:2], {})[label[2:]] = group
+    return {place: _with_absences(own) for place, own in cells.items()}
 
 
-def _add(group: Replicates, pieces: dict[str, list[NDArray[Any]]], rows: pa.RecordBatch) -> None:
-    if rows["message"].null_count < rows.num_rows:
-        _count_messages(group, rows.filter(rows["message"].is_valid()))
-    ok = pc.equal(rows["status"], "ok")
-    group.failed += ok.false_count
-    rows = rows.filter(ok) if ok.false_count else rows
-    group.warned += rows.num_rows - rows["message"].null_count
-
-    def numbers(name: str, kind: type = np.float64) -> NDArray[Any]:
-        return rows[name].to_numpy(zero_copy_only=False).astype(kind)
-
-    replication = numbers("replication", np.int64)
-    arrays = {
-        "replication": replication.astype(np.int32) if np.all(np.abs(replication) < 2**31) else replication,
-        "estimate": numbers("estimate"),
-        "std_error": numbers("std_error"),
-        "dof": numbers("dof", np.float32),
-        "seconds": numbers("seconds", np.float32) + np.nan_to_num(numbers("sample_seconds", np.float32)),
-    }
-    for name, values in arrays.items():
-        pieces.setdefault(name, []).append(values)
-    group.evaluations.add(numbers("evaluations"))
-    entries = rows["diagnostics"].cast(pa.list_(pa.struct([("key", pa.string()), ("value", pa.float64())])))
-    names, values = entries.flatten().flatten()
-    names, values = pc.dictionary_encode(names), values.to_numpy(zero_copy_only=False)
-    for code, name in enumerate(names.dictionary.to_pylist()):
-        group.diagnostics.setdefault(name, RunningMean()).add(values[names.indices.to_numpy() == code])
+def _compact(numbers: Column) -> Column:
+    return numbers.astype(np.int32) if np.abs(numbers).max(initial=0) < 2**31 else numbers
 
 
-def _count_messages(group: Replicates, rows: pa.RecordBatch) -> None:
-    counted = pa.table(rows).group_by(["status", "message"], use_threads=False)
-    for row in (
-        counted.aggregate([("replication", "min"), ("replication", "count")]).slice(0, 1000).to_pylist()
-    ):
-        key = row["status"], row["message"]
+def _kept(rows: Rows, name: str, chosen: Column) -> Column:
+    if name not in rows.numbers:
+        return np.full(len(chosen), np.nan, _KEPT[name])
+    return rows.numbers[name][chosen].astype(_KEPT[name], copy=False)
+
+
+def _add_means(group: Replicates, rows: Rows, ok: Column) -> None:
+    if "evaluations" in rows.numbers:
+        group.evaluations.add(rows.numbers["evaluations"][ok])
+    if rows.diagnostic_value.size:
+        entries = rows.diagnostics_at(ok)[1]
+        names, values = rows.diagnostic_name.codes[entries], rows.diagnostic_value[entries]
+        distinct, first = np.unique(names, return_index=True)
+        for code in distinct[np.argsort(first)].tolist():
+            mean = group.diagnostics.setdefault(rows.diagnostic_name.values[code], RunningMean())
+            mean.add(values[names == code])
+
+
+def _count_messages(group: Replicates, rows: Rows, noted: Column, failed: Column) -> None:
+    group.warned += int(np.count_nonzero(~failed[noted]))
+    noted = noted[np.argsort(rows.replication[noted], kind="stable")]
+    kinds = 2 * rows.message.codes[noted].astype(np.int64) + failed[noted]
+    _, first, counts = np.unique(kinds, return_index=True, return_counts=True)
+    for at, count in sorted(zip(first.tolist(), counts.tolist(), strict=True))[:1000]:
+        key = "failed" if failed[noted[at]] else "ok", rows.message(noted[at]) or ""
         if key in group.messages or sum(status == key[0] for status, _ in group.messages) < _MOST_MESSAGES:
-            group.messages[key] += row["replication_count"]
-            group.first_seen[key] = min(row["replication_min"], group.first_seen.get(key, 2**63))
+            group.messages[key] += count
+            group.first_seen[key] = min(int(rows.replication[noted[at]]), group.first_seen.get(key, 2**63))
 
 
-def _join(group: Replicates, pieces: dict[str, list[NDArray[Any]]], key: tuple[str, str]) -> None:
-    seconds = np.concatenate(pieces.pop("seconds"))
-    group.seconds = float(np.median(seconds, overwrite_input=True)) if seconds.size else np.nan
+def _join(group: Replicates, pieces: dict[str, list[Column]], estimator: str) -> None:
+    def whole(name: str) -> Column:
+        parts = pieces.pop(name)
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    seconds = whole("seconds")
+    if (seconds := seconds[~np.isnan(seconds)]).size:
+        seconds.sort()
+        group.seconds = float(seconds[seconds.size // 2] + seconds[(seconds.size - 1) // 2]) / 2
     del seconds
-    numbers = np.concatenate(pieces.pop("replication"))
+    numbers = whole("replication")
     # In one order, sums come out the same to the last bit however the run was chunked.
-    order = slice(None) if np.all(numbers[1:] > numbers[:-1]) else np.argsort(numbers, kind="stable")
+    order = slice(None) if (numbers[1:] > numbers[:-1]).all() else np.argsort(numbers, kind="stable")
     group.replication = numbers = numbers[order]
-    if np.any(repeated := numbers[1:] == numbers[:-1]):
-        raise InputError(f"replication {numbers[1:][repeated][0]} of {key[0]!r} appears twice in one cell")
-    for name in ("estimate", "std_error", "dof"):
-        setattr(group, name, np.concatenate(pieces.pop(name))[order])
+    if (repeated := numbers[1:] == numbers[:-1]).any():
+        raise InputError(f"replication {numbers[1:][repeated][0]} of {estimator!r} appears twice in one cell")
+    for name in _KEPT:
+        setattr(group, name, whole(name)[order])
 
 
 def _with_absences(groups: Groups) -> Groups:

@@ -1,12 +1,13 @@
 """Estimates to analyse, a cell at a time, whether they are on disk or in a frame."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 
-from mcbench.analysis.replicates import COLUMNS, Groups, gather
+from mcbench.analysis.replicates import Groups, gather
 from mcbench.store.manifest import CellRecord, Manifest
 from mcbench.store.reader import StoredStudy
 from mcbench.study.cells import Cell, cell_from_key
+from mcbench.study.rows import Place
 
 
 @dataclass
@@ -32,8 +33,11 @@ class Results:
     def __iter__(self) -> Iterator[CellResults]:
         return (self.cell(scenario, key) for scenario, key in self.keys())
 
-    def keys(self) -> list[tuple[str, str]]:
-        return [(name, key) for name, scenario in self.manifest.scenarios.items() for key in scenario.cells]
+    def keys(self) -> list[Place]:
+        return self.manifest.places()
+
+    def only(self, scenarios: Iterable[str]) -> "Results":
+        return replace(self, manifest=self.manifest.only(scenarios))
 
     def estimators(self) -> list[str]:
         return list(dict.fromkeys(name for s in self.manifest.scenarios.values() for name in s.estimators))
@@ -57,4 +61,15 @@ class Results:
 
 
 def of_study(study: StoredStudy) -> Results:
-    return Results(study.manifest, lambda scenario, key: study.scan(scenario, key, gather, COLUMNS))
+    """Neighbouring cells are read together, as they share files."""
+    handfuls = {place: handful for handful in study.in_handfuls(study.manifest.places()) for place in handful}
+    held: dict[Place, Groups] = {}
+
+    def groups_of(*place: str) -> Groups:
+        if place not in held:
+            held.clear()
+            handful = handfuls[place[0], place[1]]
+            held.update({own: {} for own in handful} | study.scan(handful, gather))
+        return held[place[0], place[1]]
+
+    return Results(study.manifest, groups_of)

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import pandas as pd
+import numpy as np
 
 from mcbench.analysis.measures import Measured, measure
 from mcbench.analysis.ratios import ratio_of
@@ -12,13 +12,41 @@ from mcbench.analysis.results import CellResults, Results
 from mcbench.errors import unknown
 from mcbench.study.cells import cell_from_key
 
-COLUMNS = ["scenario", "cell", "estimator", "target", "measure", "value", "mcse", "replications", "theory"]
+if TYPE_CHECKING:
+    import pandas as pd
 
 
-def summarize(results: Results, baseline: str | None = None) -> pd.DataFrame:
+class Line(NamedTuple):
+    scenario: str
+    cell: str
+    estimator: str
+    target: str
+    measure: str
+    value: float
+    mcse: float
+    replications: int
+    theory: float
+
+
+COLUMNS = list(Line._fields)
+
+
+def summarize(results: Results, baseline: str | None = None) -> "pd.DataFrame":
     """A row per cell, estimator, target and measure. The baseline defaults to each cell's first estimator."""
+    return as_frame(summary_lines(results, baseline), results)
+
+
+def as_frame(lines: list[Line], results: Results) -> "pd.DataFrame":
+    import pandas as pd
+
+    return with_parameters(pd.DataFrame(lines, columns=COLUMNS), results)
+
+
+@np.errstate(all="warn", under="ignore")  # a study's file may have set others
+def summary_lines(results: Results, baseline: str | None = None) -> list[Line]:
+    """The same without pandas, which takes longer to import than most tables take to compute."""
     check_baseline(results, baseline)
-    records = []
+    lines = []
     for cell in results:
         theory = {(t.estimator, t.target, t.measure): t for t in cell.record.theory}
         for (estimator, target), found in measures_of(cell, baseline, results.paired).items():
@@ -27,9 +55,9 @@ def summarize(results: Results, baseline: str | None = None) -> pd.DataFrame:
                     found.setdefault(own.measure, found[own.simulated])
             for name, measured in found.items():
                 expected = theory[key].value if (key := (estimator, target, name)) in theory else math.nan
-                records.append((cell.scenario, cell.key, estimator, target, name, *measured, expected))
+                lines.append(Line(cell.scenario, cell.key, *key, *measured, expected))
         del cell  # before the next one is read
-    return with_parameters(pd.DataFrame(records, columns=COLUMNS), results)
+    return lines
 
 
 def measures_of(
@@ -56,7 +84,7 @@ def check_baseline(results: Results, baseline: str | None) -> None:
         raise unknown("baseline estimator", baseline, results.estimators())
 
 
-def with_parameters(frame: pd.DataFrame, results: Results) -> pd.DataFrame:
+def with_parameters(frame: "pd.DataFrame", results: Results) -> "pd.DataFrame":
     """Add a column for each parameter after `cell`. One named like another column gets `cell_` before it."""
     cells = {key: cell_from_key(key) for key in frame["cell"].unique()}
     position = frame.columns.get_loc("cell")

@@ -11,6 +11,7 @@ import typer
 
 import mcbench
 from mcbench.cli import analyse, browse, execute
+from mcbench.cluster.threads import limit_from_the_start
 from mcbench.errors import InputError, MonteCarloWarning, RunError
 
 app = typer.Typer(
@@ -48,6 +49,7 @@ def _options(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exit with 0 when done, 2 for wrong input, 1 if a run could not go on, and 130 if interrupted."""
+    limit_from_the_start()
     signal.signal(signal.SIGTERM, _interrupt)  # what a batch system sends at the wall time
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a job's locale may have no µ or ×

@@ -83,7 +83,8 @@ def report(
 
 
 def _results(context: Context, *paths: Path) -> list["Results"]:
-    from mcbench.report.tables import OutsideColumns, results_at
+    from mcbench.analysis.sources import OutsideColumns, results_at
 
     given: dict[str, Any] = {name: context.params[name] for name in OutsideColumns.__annotations__}
-    return results_at(paths, OutsideColumns(**given | {"by": options.comma_list(given["by"])}))
+    given["by"] = options.comma_list(given["by"])
+    return results_at(paths, OutsideColumns(**given))

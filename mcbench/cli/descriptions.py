@@ -18,8 +18,12 @@ from mcbench.study.scenario import definition_of
 
 
 def catalogue_sheet() -> Sheet:
-    rows = []
-    for name in catalogue.names():
+    built_in = catalogue.scenarios
+    rows = [
+        [n, str(built_in.published_count(n) or ""), built_in.description(n)]
+        for n in catalogue.built_in_names()
+    ]
+    for name in catalogue.names()[len(rows) :]:
         try:
             definition = definition_of(catalogue.load(name))
             rows.append([name, str(len(read_published(definition.published)) or ""), definition.description])
@@ -81,13 +85,13 @@ def status_sheets(folder: Path) -> list[Sheet]:
     from mcbench.store.reader import StoredStudy
 
     study, sheets = StoredStudy(folder), []
+    stock = study.stock()
     for name, scenario in study.manifest.scenarios.items():
         rows, lacking = [], 0
         for key, cell in scenario.cells.items():
-            stock = study.stock(name, key)
             for estimator, planned in cell.replications.items():
                 stored, failed = (
-                    size_of(ranges.get(estimator, [])) for ranges in (stock.stored, stock.failed)
+                    size_of(ranges((name, key)).get(estimator, [])) for ranges in (stock.stored, stock.failed)
                 )
                 lacking += planned - stored
                 state = "incomplete" if stored < planned else "hit the cap" if cell.capped else "complete"

@@ -37,8 +37,8 @@ def run(
 ) -> None:
     """Run a study, or whatever it still lacks, and print its table."""
     from mcbench.cli.overrides import amended, cluster_for, parse_assignments, study_named, with_given
-    from mcbench.run.execute import run_study
     from mcbench.run.progress import Progress
+    from mcbench.run.steps import run_study
 
     with _running():
         study = study_named(source)
@@ -79,19 +79,18 @@ def reproduce(
         raise InputError("choose --quick or --full, not both")
     from mcbench.cli.output import verdict_output
     from mcbench.cluster.options import ClusterOptions
-    from mcbench.run import reproduce as reproducing
     from mcbench.run.progress import Progress
-    from mcbench.run.request import Settings
+    from mcbench.run.request import Settings, published_requests
+    from mcbench.run.steps import run_study
 
     preset = "quick" if quick else "full" if full else None
     cluster = ClusterOptions(workers=workers, scheduler=scheduler, serial=serial)
     settings = Settings(seed=seed, cluster=cluster, redo=redo or (), allow_differences=allow_differences)
     folder = out or Path("results") / (f"reproduce-{preset}" if preset else "reproduce")
     with _running():
-        verdicts, results = reproducing.reproduce(
-            scenarios or [], preset, replications, folder, settings, Progress()
-        )
-    print(verdict_output(verdicts, results, form))
+        requests = published_requests(scenarios or [], preset, replications)
+        run_study(folder, requests, settings, Progress())
+    print(verdict_output(folder, [request.definition.name for request in requests], form))
 
 
 def replay(

@@ -5,7 +5,8 @@ from typing import Annotated
 
 from typer import Argument, BadParameter, Option
 
-from mcbench.errors import unknown
+from mcbench.errors import InputError, unknown
+from mcbench.store.folders import local_path
 
 FORMS = ("text", "csv", "json", "markdown", "latex")
 
@@ -26,6 +27,13 @@ def _count(text: str) -> int:
     raise BadParameter(f"it must be a whole number such as 1000 or 1e4, not {text!r}")
 
 
+def _path(text: str) -> Path:
+    try:
+        return local_path(text)
+    except InputError as error:
+        raise BadParameter(str(error)) from None
+
+
 def comma_list(text: str | None) -> tuple[str, ...]:
     return tuple(filter(None, map(str.strip, (text or "").split(","))))
 
@@ -33,13 +41,19 @@ def comma_list(text: str | None) -> tuple[str, ...]:
 Format = Annotated[
     str, Option("--format", parser=_form, metavar="|".join(FORMS), help="The form of the output.")
 ]
-Folder = Annotated[Path, Argument(metavar="DIR", help="A study's folder.")]
+Folder = Annotated[Path, Argument(parser=_path, metavar="DIR", help="A study's folder.")]
 Results = Annotated[
-    Path, Argument(metavar="DIR|FILE", help="A study's folder, or a CSV or Parquet file of replications.")
+    Path,
+    Argument(
+        parser=_path, metavar="DIR|FILE", help="A study's folder, or a CSV or Parquet file of replications."
+    ),
 ]
 Replications = Annotated[int | None, Option(parser=_count, metavar="N", help="Replications of each cell.")]
 Seed = Annotated[int | None, Option(metavar="S", help="The seed. By default the study's own, or 0.")]
-Out = Annotated[Path | None, Option(metavar="DIR", help="The study's folder. By default one under results/.")]
+Out = Annotated[
+    Path | None,
+    Option(parser=_path, metavar="DIR", help="The study's folder. By default one under results/."),
+]
 Assignments = Annotated[
     list[str] | None, Option("--set", metavar="NAME=V1,V2", help="Values of a parameter.")
 ]
@@ -47,7 +61,7 @@ Workers = Annotated[
     int | None, Option(metavar="N", help="The size of the cluster. By default a local worker per core.")
 ]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Use this running Dask scheduler.")]
-Serial = Annotated[bool, Option("--serial", help="Run in this process, without Dask.")]
+Serial = Annotated[bool, Option("--serial", help="Run in this process.")]
 Redo = Annotated[list[str] | None, Option(metavar="NAME", help="Replace this estimator's stored rows.")]
 AllowDifferences = Annotated[
     bool,

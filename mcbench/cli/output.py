@@ -3,19 +3,19 @@
 import shlex
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import pandas as pd
-
-from mcbench.analysis import summary, trends
+from mcbench.analysis import summary
 from mcbench.analysis.results import Results
-from mcbench.report import export
-from mcbench.report.comparison_sheets import rank_sheets, rate_sheets, ratio_sheets
+from mcbench.analysis.sources import results_of
 from mcbench.report.sheet import Sheet, render
 from mcbench.report.summary_sheets import chosen_measures, summary_sheets
-from mcbench.report.tables import compared, results_of
-from mcbench.report.verdict_sheets import verdict_sheets
-from mcbench.run.replay import Replayed
 from mcbench.study.cells import cell_from_key, cell_text
+
+if TYPE_CHECKING:  # a table as text needs no pandas, so only the other outputs import it
+    import pandas as pd
+
+    from mcbench.run.replay import Replayed
 
 _MOST_ROWS_AT_ONCE = 2_000_000
 
@@ -23,11 +23,16 @@ _MOST_ROWS_AT_ONCE = 2_000_000
 def table_output(
     results: Results, form: str, measures: Sequence[str] = (), baseline: str | None = None
 ) -> str:
-    frame = summary.summarize(results, baseline)
-    chosen = chosen_measures(frame, measures)
-    selection = frame[frame["measure"].isin(chosen)] if chosen else frame
-    selection = selection[summary.COLUMNS] if form == "json" else selection
-    return _output(selection, form, lambda: summary_sheets(frame, results.manifest, chosen))
+    lines = summary.summary_lines(results, baseline)
+    chosen = chosen_measures(lines, measures)
+
+    def frame() -> "pd.DataFrame":
+        selection = summary.as_frame(
+            [line for line in lines if not chosen or line.measure in chosen], results
+        )
+        return selection[summary.COLUMNS] if form == "json" else selection
+
+    return _output(frame, form, lambda: summary_sheets(lines, results.manifest, chosen))
 
 
 def closing_output(folder: Path) -> str:
@@ -44,6 +49,10 @@ def comparison_output(
     results: Results, other: Results | None, baseline: str | None, view: str | None, form: str
 ) -> str:
     """For people, one study's default is every view; a program gets one table."""
+    from mcbench.analysis import trends
+    from mcbench.analysis.views import compared
+    from mcbench.report.comparison_sheets import rank_sheets, rate_sheets, ratio_sheets
+
     frame = compared(results, other, baseline, view or "ratios")
 
     def sheets() -> list[Sheet]:
@@ -56,21 +65,26 @@ def comparison_output(
             found += rate_sheets(trends.rates(measures, results)) + rank_sheets(trends.ranks(measures))
         return found
 
-    return _output(frame, form, sheets)
+    return _output(lambda: frame, form, sheets)
 
 
-def verdict_output(verdicts: pd.DataFrame, results: Results, form: str) -> str:
-    return _output(verdicts, form, lambda: verdict_sheets(verdicts, results.manifest))
+def verdict_output(folder: Path, scenarios: Sequence[str], form: str) -> str:
+    from mcbench.analysis.verdicts import verdicts
+    from mcbench.report.verdict_sheets import verdict_sheets
+
+    results = results_of(folder).only(scenarios)
+    frame = verdicts(results)
+    return _output(lambda: frame, form, lambda: verdict_sheets(frame, results.manifest))
 
 
-def replay_output(replayed: Iterable[Replayed]) -> str:
+def replay_output(replayed: Iterable["Replayed"]) -> str:
     lines = [
         [
             row["scenario"],
             cell_text(cell_from_key(row["cell"])),
             row["estimator"],
             row["target"],
-            *("" if row[name] is None else repr(row[name]) for name in ("estimate", "std_error")),
+            *(repr(row[name]) if name in row else "" for name in ("estimate", "std_error")),
             row["status"],
             one.stored,
             row["message"] or "",
@@ -92,7 +106,9 @@ def replay_output(replayed: Iterable[Replayed]) -> str:
     return render([Sheet("", headers, lines, {4, 5}).without_empty_columns()], "text")
 
 
-def _output(frame: pd.DataFrame, form: str, sheets: Callable[[], list[Sheet]]) -> str:
-    if form in ("csv", "json"):
-        return export.as_csv(frame) if form == "csv" else export.as_json(frame)
-    return render(sheets(), form)
+def _output(frame: Callable[[], "pd.DataFrame"], form: str, sheets: Callable[[], list[Sheet]]) -> str:
+    if form not in ("csv", "json"):
+        return render(sheets(), form)
+    from mcbench.report import export
+
+    return export.as_csv(frame()) if form == "csv" else export.as_json(frame())

@@ -1,18 +1,16 @@
-"""What the serial and the Dask way of running have in common."""
+"""What the ways of running have in common."""
 
+from collections.abc import Collection, Sequence
 from concurrent.futures import Future
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
-from mcbench.study.replicate import Chunk, Job
-from mcbench.study.rows import Rows
+from mcbench.study.jobs import Computed, Task
+
+if TYPE_CHECKING:
+    from mcbench.study.code.packing import Packer
 
 # How the message of a row starts when its replication did not return at all.
 CRASHED, TIMED_OUT = "Crashed:", "TimedOut:"
-
-
-class Computed(NamedTuple):
-    parts: list[Rows]
-    seconds: float
 
 
 class Capacity(NamedTuple):
@@ -36,6 +34,10 @@ class Executor(Protocol):
 
     def capacity(self, demand: Demand) -> Capacity: ...
 
-    def submit(self, job: Job, chunk: Chunk) -> Future[Computed]: ...
+    def submit(self, code: "Packer", tasks: Sequence[Task], seconds: float) -> Future[Computed]:
+        """Run a chunk, for about that long at most."""
 
     def result(self, future: Future[Computed]) -> Computed: ...
+
+    def release(self, keys: Collection[str]) -> None:
+        """No task needs these set-ups any more."""

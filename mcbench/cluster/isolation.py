@@ -1,164 +1,163 @@
-"""Running chunks in a child process, so that a crash or a hang costs one estimate and not a worker.
-
-The child keeps its replication and step in shared memory. That is how a death is pinned on one step, and
-how a step is timed even when it never leaves compiled code.
-"""
+"""Running chunks in a child process, so that a crash, a hang or a leak costs one estimate at most."""
 
 import dataclasses
-import json
-import mmap
-import multiprocessing
-import os
 import signal
-import subprocess
-import sys
-import tempfile
-import time
+import threading
 from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 
-from mcbench.cluster.child import IDLE
-from mcbench.cluster.executor import CRASHED, TIMED_OUT, Computed
-from mcbench.cluster.threads import ONE_THREAD
+from mcbench.cluster.child import IDLE, OUT_OF_MEMORY
+from mcbench.cluster.executor import CRASHED, TIMED_OUT
+from mcbench.cluster.process import Child, Died
 from mcbench.errors import RunError
-from mcbench.study.replicate import Chunk
-from mcbench.study.rows import Rows
+from mcbench.study.code.parcel import Packed, Parcel
+from mcbench.study.jobs import SAMPLER, Computed, Task
+from mcbench.study.replicate import Spot, Terms
 
-_START = (
-    "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
-    "from mcbench.cluster.child import serve; serve(*map(int, sys.argv[2:]))"
-)
 _FIRST_GRACE, _LEAST_GRACE = 20.0, 3.0  # seconds for imports and compilation, on top of a timeout
 _MOST_IDLE_DEATHS = 10
-
-
-class _Died(Exception):
-    def __init__(self, place: tuple[int, int], code: int | None) -> None:
-        self.place, self.code = place, code  # no code: it was stopped for taking too long
-
-
-class _Child:
-    def __init__(self) -> None:
-        self.warm: set[tuple[str, str]] = set()
-        self._connection, theirs = multiprocessing.Pipe()
-        with theirs, tempfile.TemporaryFile(buffering=0) as file:
-            file.write(bytes(16))
-            self._position = memoryview(mmap.mmap(file.fileno(), 0)).cast("q")
-            handles = theirs.fileno(), file.fileno()
-            self._process = subprocess.Popen(
-                [sys.executable, "-c", _START, json.dumps(list(map(str, sys.path))), *map(str, handles)],
-                stdin=subprocess.DEVNULL,
-                stdout=2,  # standard output is for results
-                env=os.environ | ONE_THREAD,
-                pass_fds=handles,
-            )
-
-    def run(self, packed: bytes, chunk: Chunk, timeout: float | None) -> tuple[Rows, float]:
-        self._position[0] = IDLE
-        place, since = self._place(), time.monotonic()
-        try:
-            self._connection.send((packed, chunk))
-            while not self._connection.poll(min(0.5, (timeout or 5) / 10)):
-                if self._process.poll() is not None:
-                    raise EOFError
-                if place != self._place():
-                    place, since = self._place(), time.monotonic()
-                elif timeout and place[0] != IDLE and time.monotonic() - since > timeout:
-                    raise _Died(place, None)
-            reply = self._connection.recv()
-        except (EOFError, OSError):
-            self.kill()
-            raise _Died(self._place(), self._process.wait()) from None
-        if isinstance(reply, Exception):
-            raise reply
-        return reply
-
-    def kill(self) -> None:
-        self._process.kill()
-
-    def close(self) -> None:
-        self.kill()
-        self._process.wait()
-        self._connection.close()
-
-    def _place(self) -> tuple[int, int]:
-        return self._position[0], self._position[1]
+_EXIT_SECONDS = 2.0
 
 
 class Isolator:
     """One thread's child process, replaced whenever it dies."""
 
-    def __init__(self, timeout: float | None) -> None:
-        self._timeout, self._stopped, self._busy = timeout, False, False
-        self._child: _Child | None = None
+    def __init__(self) -> None:
+        self._child: Child | None = None
+        self._lock, self._stopped, self._busy = threading.Lock(), False, False
         self._grace: dict[str, float] = {}
 
-    def compute(self, scenario: str, packed: bytes, chunk: Chunk) -> Computed:
+    def start(self) -> Child:
+        with self._lock:
+            if self._stopped:
+                raise RunError("the run has ended")
+            self._child = self._child or Child()
+            return self._child
+
+    def compute(
+        self, parcel: Parcel, values: Mapping[str, Packed], tasks: Sequence[Task], terms: Terms
+    ) -> Computed:
+        """A call that ends its process is tried alone in a fresh one. Only then is the failure its own."""
         self._busy = True
+        whole, pending = Computed(), [(list(tasks), False)]
+        fatal: dict[Spot, str] = {}
+        deaths: Counter[Spot | None] = Counter()
         try:
-            return self._compute(scenario, packed, chunk)
+            while pending:
+                chunk, is_alone = pending.pop()
+                own = dataclasses.replace(terms, fatal=fatal, can_retry=not is_alone)
+                try:
+                    self._warm_up(parcel, values, chunk, own)
+                    part = self.start().run(parcel, values, chunk, own)
+                except Died as death:
+                    self._discard()
+                    if death.task == IDLE:
+                        deaths[None] += 1
+                        _check_idle_deaths(death, deaths[None])
+                        pending.append((chunk, is_alone))
+                        continue
+                    spot, suspect, others = _apart(chunk, death)
+                    deaths[spot] += is_alone
+                    if cause := _cause(death, deaths[spot], terms.timeout):
+                        fatal[spot] = cause
+                    pending += [*((rest, False) for rest in others if rest), ([suspect], True)]
+                else:
+                    whole.rows += part.rows
+                    whole.timed += part.timed
+                    whole.undone += part.undone
+                    whole.notices += part.notices
+                    whole.traceback = whole.traceback or part.traceback
         finally:
             self._busy = False
             if self._stopped:
                 self._discard()
+        return _timed_as(tasks, whole, (terms.timeout or 1.0) * len(fatal)) if deaths else whole
 
-    def stop(self) -> None:
-        """End the child. Any thread may call this."""
-        self._stopped = True
-        if not self._busy:
-            self._discard()
-        elif child := self._child:
-            child.kill()
+    @staticmethod
+    def stop_all(isolators: Iterable["Isolator"]) -> None:
+        """End their children, side by side. Any thread may call this."""
+        idle = []
+        for isolator in isolators:
+            with isolator._lock:
+                isolator._stopped = True
+                if isolator._child and isolator._busy:
+                    isolator._child.kill()
+                elif isolator._child:
+                    isolator._child.dismiss()
+                    idle.append(isolator)
+        for number, isolator in enumerate(idle, 1):
+            isolator._discard(_EXIT_SECONDS / number)
 
-    def _compute(self, scenario: str, packed: bytes, chunk: Chunk) -> Computed:
-        parts, seconds, pending = [], 0.0, [chunk.replications]
-        fatal: dict[tuple[int, int], str] = {}
-        deaths: Counter[tuple[int, int]] = Counter()
-        while pending:
-            if self._stopped:
-                raise RunError("the run has ended")
-            piece = pending.pop()
-            try:
-                rows, spent = self._run(scenario, packed, Chunk(piece, chunk.estimators, fatal))
-            except _Died as death:
-                self._discard()
-                deaths[death.place] += 1
-                if cause := self._cause(death, deaths[death.place]):
-                    fatal[death.place] = cause
-                # Cutting the piece around the suspect repeats each innocent replication once at most.
-                at = piece.index(death.place[0]) if death.place[0] != IDLE else len(piece)
-                pending += filter(None, (piece[at + 1 :], piece[at : at + 1], piece[:at]))
-            else:
-                parts.append(rows)
-                seconds += spent
-        return Computed(parts, seconds + (self._timeout or 1.0) * len(fatal))
-
-    def _run(self, scenario: str, packed: bytes, chunk: Chunk) -> tuple[Rows, float]:
-        child = self._child = self._child or _Child()
-        steps = {(scenario, estimator) for estimator in chunk.estimators}
-        if self._timeout and self._timeout < 10 * _FIRST_GRACE and not steps <= child.warm:
-            # A short timeout must not be spent on imports and compilation, so those get a run of their own.
+    def _warm_up(self, parcel: Parcel, values: Mapping[str, Packed], chunk: list[Task], terms: Terms) -> None:
+        """A short timeout must not be spent on imports and compilation, so those get a run of their own."""
+        for index, task in enumerate(chunk if terms.timeout and terms.timeout < 10 * _FIRST_GRACE else ()):
+            child, scenario = self.start(), task.job.scenario
+            if (steps := {(scenario, name) for name in task.estimators}) <= child.warm:
+                continue
             grace, self._grace[scenario] = self._grace.get(scenario, _FIRST_GRACE), _LEAST_GRACE
-            first = dataclasses.replace(chunk, replications=chunk.replications[:1])
-            _, spent = child.run(packed, first, self._timeout + grace)
+            lenient = dataclasses.replace(terms, timeout=(terms.timeout or 0) + grace)
+            try:
+                ((_, spent),) = child.run(parcel, values, [task.part(0, 1)], lenient).timed
+            except Died as death:
+                death.task = IDLE if death.task == IDLE else index
+                raise
             self._grace[scenario] = min(_FIRST_GRACE, _LEAST_GRACE + 3 * spent)
-            if not any(replication == first.replications[0] for replication, _ in chunk.fatal):
+            if not any(spot[:2] == (task.job.cell, task.replications[0]) for spot in terms.fatal):
                 child.warm |= steps
-        return child.run(packed, chunk, self._timeout)
 
-    def _cause(self, death: _Died, times: int) -> str | None:
-        """The failure to record, once a death can be blamed on its step and not on bad luck."""
-        if death.code is None:
-            return f"{TIMED_OUT} still running after {self._timeout:g} s"
-        how = f"exit status {death.code}" if death.code >= 0 else f"signal {-death.code}"
-        if death.place[0] == IDLE:
-            if times > _MOST_IDLE_DEATHS:
-                raise RunError(f"a worker's process keeps dying ({how}) before any replication starts")
-            return None
-        from_outside = -death.code in (signal.SIGKILL, signal.SIGTERM)
-        hint = ", which may mean that memory ran out" if -death.code == signal.SIGKILL else ""
-        return f"{CRASHED} its process died with {how}{hint}" if times >= (3 if from_outside else 2) else None
-
-    def _discard(self) -> None:
-        child, self._child = self._child, None
+    def _discard(self, patience: float = 0) -> None:
+        with self._lock:
+            child, self._child = self._child, None
         if child:
-            child.close()
+            child.close(patience)
+
+
+def _apart(chunk: list[Task], death: Died) -> tuple[Spot, Task, list[list[Task]]]:
+    """Where the child died, the one call that was running, and the rest of the chunk around it."""
+    task = chunk[death.task]
+    at, names = task.replications.index(death.replication), task.estimators
+    one, name = task.part(at, at + 1), names[death.step - 1] if death.step else SAMPLER
+    # Where the sampling step died, the estimators that take its data all go with it.
+    suspect = one._replace(estimators=(name,)) if name else one
+    beside = one._replace(estimators=tuple(other for other in names if other not in suspect.estimators))
+    around = [task.part(at + 1), *chunk[death.task + 1 :]], [*chunk[: death.task], task.part(0, at)], [beside]
+    others = [[own for own in tasks if own.replications and own.estimators] for tasks in around]
+    return (task.job.cell, death.replication, name), suspect, others
+
+
+def _timed_as(tasks: Sequence[Task], whole: Computed, lost_seconds: float) -> Computed:
+    """Count a chunk that came apart by the tasks that it was given as."""
+    each = (lost_seconds + sum(seconds for _, seconds in whole.timed)) / sum(
+        len(t.replications) for t in tasks
+    )
+    undone = {
+        (task.job.cell, name, number)
+        for task in whole.undone
+        for name in task.estimators
+        for number in task.replications
+    }
+    whole.timed = []
+    for task in tasks:
+        done = [n for n in task.replications if (task.job.cell, task.estimators[0], n) not in undone]
+        if done:
+            whole.timed.append((task._replace(replications=done), each * len(done)))
+    return whole
+
+
+def _how(code: int) -> str:
+    return f"exit status {code}" if code >= 0 else f"signal {-code}"
+
+
+def _check_idle_deaths(death: Died, times: int) -> None:
+    if times > _MOST_IDLE_DEATHS:
+        how = "out of memory" if death.code == OUT_OF_MEMORY else _how(death.code or 0)
+        raise RunError(f"a worker's process keeps dying ({how}) before any replication starts")
+
+
+def _cause(death: Died, times_alone: int, timeout: float | None) -> str | None:
+    """The failure to record, once a death can be blamed on its call and not on bad luck."""
+    if death.code is None:
+        return f"{TIMED_OUT} still running after {timeout:g} s"
+    from_outside = -death.code in (signal.SIGKILL, signal.SIGTERM)
+    hint = ", which may mean that memory ran out" if death.code in (-signal.SIGKILL, OUT_OF_MEMORY) else ""
+    return f"{CRASHED} its process died with {_how(death.code)}{hint}" if times_alone > from_outside else None

@@ -3,22 +3,24 @@
 import contextlib
 import time
 import uuid
+import warnings
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError, Future
 from typing import Any, Literal
 
 from distributed import Client, KilledWorker
 
 from mcbench.cluster import worker
-from mcbench.cluster.executor import Capacity, Computed, Demand, Executor, WorkersLost
+from mcbench.cluster.executor import Capacity, Demand, Executor, WorkersLost
 from mcbench.errors import InputError, RunError
 from mcbench.study.calls import describe
-from mcbench.study.packing import pack
+from mcbench.study.code.packing import Packer
+from mcbench.study.jobs import Computed, Task
 from mcbench.study.provenance import versions
-from mcbench.study.replicate import Chunk, Job
+from mcbench.study.replicate import Terms
 
-_INLINE_BYTES = 100_000  # larger jobs go to the cluster once, and not with every chunk
+_INLINE_BYTES = 100_000  # larger set-ups go to the cluster once, and not with every chunk
 _SILENCE_SECONDS = 60
 _LOST = "the scheduler was lost; what finished is stored, and running again resumes"
 
@@ -31,7 +33,7 @@ def dask_executor(
     allow_differences: bool,
     notify: Callable[[str], None],
 ) -> Iterator[Executor]:
-    terms = worker.Terms(uuid.uuid4().hex, timeout, None if allow_differences else versions())
+    run = uuid.uuid4().hex
     for address, theirs in _on_workers(client, versions, on_error="return").items():
         if isinstance(theirs, ImportError):
             raise InputError(f"the worker {address} cannot import mcbench ({theirs}); install it there")
@@ -42,16 +44,15 @@ def dask_executor(
             if not allow_differences:
                 raise
             notify(str(difference).partition(";")[0])
-    executor = _OnDask(client, terms, tend)
+    executor = _OnDask(client, tend, run, None if allow_differences else versions(), timeout)
     try:
         yield executor
     finally:
-        worker.end_run(terms.run)  # a local cluster's workers live in this process
+        worker.end_run(run)  # a local cluster's workers live in this process
         if client.status == "running":
-            for future in list(executor.submitted):
-                future.cancel()
+            executor.close()
             with contextlib.suppress(RunError):
-                _on_workers(client, worker.end_run, terms.run, on_error="ignore", seconds=5)
+                _on_workers(client, worker.end_run, run, on_error="ignore", seconds=5)
 
 
 def _on_workers(
@@ -68,12 +69,24 @@ def _on_workers(
 class _OnDask:
     chunks_per_thread = 2  # one running and one queued, so that no worker waits for the client
 
-    def __init__(self, client: Client, terms: worker.Terms, tend: Callable[[Demand], None] | None) -> None:
-        self._client, self._terms, self._tend = client, terms, tend
+    def __init__(
+        self,
+        client: Client,
+        tend: Callable[[Demand], None] | None,
+        run: str,
+        expected: Mapping[str, str] | None,
+        timeout: float | None,
+    ) -> None:
+        self._client, self._tend, self._timeout, self._heading = client, tend, timeout, (run, expected)
         self._pool = client.get_executor(pure=False)
-        self._packed: dict[tuple[str, str], Any] = {}
+        self._uploaded: dict[str, Any] = {}  # set-ups by key, and the code
         self._capacity, self._answered = Capacity(0), time.monotonic()
-        self.submitted: weakref.WeakSet[Future[Computed]] = weakref.WeakSet()
+        self._submitted: weakref.WeakSet[Future[Computed]] = weakref.WeakSet()
+
+    def close(self) -> None:
+        for future in list(self._submitted):
+            future.cancel()
+        self.release(list(self._uploaded))
 
     def capacity(self, demand: Demand) -> Capacity:
         client = self._client
@@ -89,20 +102,20 @@ class _OnDask:
             self._capacity, self._answered = Capacity(threads, max(threads - running, 0)), time.monotonic()
         return self._capacity
 
-    def submit(self, job: Job, chunk: Chunk) -> Future[Computed]:
-        key = job.scenario, job.cell
+    def submit(self, code: Packer, tasks: Sequence[Task], seconds: float) -> Future[Computed]:
+        values, terms = code.values_for(tasks), Terms(seconds=seconds, timeout=self._timeout)
+        order, parcel = worker.Sealed((*self._heading, list(values), tasks, terms)), code.parcel
         try:
-            if key not in self._packed:
-                data = pack(job).data
-                self._packed[key] = data if len(data) < _INLINE_BYTES else self._upload(data)
-            future = self._pool.submit(
-                worker.compute_chunk, self._terms, job.scenario, self._packed[key], chunk
+            supplies = (
+                self._upload(key, packed) if packed.size > _INLINE_BYTES else worker.Sealed(packed)
+                for key, packed in values.items()
             )
+            future = self._pool.submit(worker.compute_chunk, order, self._upload("", parcel), *supplies)
         except Exception as error:
             if self._client.status != "running":
                 raise RunError(_LOST) from error
             raise
-        self.submitted.add(future)
+        self._submitted.add(future)
         return future
 
     def result(self, future: Future[Computed]) -> Computed:
@@ -117,6 +130,15 @@ class _OnDask:
                 raise RunError(_LOST) from error
             raise RunError(f"the cluster could not run a chunk: {describe(error)}") from error
 
-    def _upload(self, data: bytes) -> Any:
+    def release(self, keys: Collection[str]) -> None:
+        for key in keys:
+            if future := self._uploaded.pop(key, None):
+                future.release()
+
+    def _upload(self, key: str, content: object) -> Any:
         # As a task and not by scatter: the scheduler can then make it again when its worker is lost.
-        return self._client.submit(worker.hold, data, pure=False)
+        if key not in self._uploaded:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                self._uploaded[key] = self._client.submit(worker.hold, worker.Sealed(content), pure=False)
+        return self._uploaded[key]

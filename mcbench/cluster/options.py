@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mcbench.cluster.executor import Executor
+from mcbench.cluster.local import core_count, local_executor
 from mcbench.errors import InputError
 from mcbench.study.limits import MAX_WORKERS, whole_number
 
 
 @dataclass(frozen=True, kw_only=True)
 class ClusterOptions:
-    """By default, a local cluster with a worker for each core."""
+    """By default, a local worker for each core."""
 
     serial: bool = False
     workers: int | None = None
@@ -47,10 +48,17 @@ class ClusterOptions:
         return bool(self.scheduler or self.scheduler_file)
 
     @property
+    def local_workers(self) -> int | None:
+        """How many compute on this machine. None if that is for Dask to say."""
+        if self.joins or self.client or self.cluster_class:
+            return None
+        return 1 if self.serial else self.workers or core_count()
+
+    @property
     def label(self) -> str:
-        if self.serial:
-            return "serial"
-        return "an existing cluster" if self.joins or self.client else self.cluster_class or "a local cluster"
+        if self.local_workers:
+            return "serial" if self.serial else "local workers"
+        return self.cluster_class or "an existing cluster"
 
 
 @contextlib.contextmanager
@@ -58,10 +66,8 @@ def open_executor(
     options: ClusterOptions, timeout: float | None, allow_differences: bool, notify: Callable[[str], None]
 ) -> Iterator[Executor]:
     with contextlib.ExitStack() as stack:
-        if options.serial:
-            from mcbench.cluster.serial import serial_executor
-
-            yield stack.enter_context(serial_executor(timeout))
+        if options.local_workers and (options.serial or not options.dashboard):
+            yield stack.enter_context(local_executor(options.local_workers, timeout, serial=options.serial))
         else:
             from mcbench.cluster.on_dask import dask_executor
             from mcbench.cluster.start import connect

@@ -14,13 +14,13 @@ from pathlib import Path
 from typing import Any
 
 import dask
-from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Security, comm
 from distributed.deploy import Cluster
 
 from mcbench.cluster.adapt import WorkAdaptive, workers_per_job
 from mcbench.cluster.batch import LOOPBACK, Jobs, is_batch, security_from
 from mcbench.cluster.executor import Demand
+from mcbench.cluster.local import core_count
 from mcbench.cluster.options import ClusterOptions
 from mcbench.errors import InputError
 from mcbench.study.calls import describe
@@ -34,7 +34,6 @@ _PRIVATE: dict[str, Any] = {
 _LEAN = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
-    "distributed.admin.large-graph-warning-threshold": "2GB",
 }
 
 
@@ -78,7 +77,7 @@ def _start_local(options: ClusterOptions, stack: contextlib.ExitStack) -> Cluste
     # Workers only supervise the child processes that compute, so they can share this process. That
     # saves their start-up, and a user's script needs no __main__ guard.
     cluster = LocalCluster(
-        n_workers=options.workers or CPU_COUNT,
+        n_workers=options.workers or core_count(),
         threads_per_worker=1,
         processes=False,
         memory_limit=0,

@@ -3,50 +3,47 @@
 import socket
 import threading
 from collections.abc import Mapping
-from dataclasses import dataclass
+from typing import Any
 
-from mcbench.cluster.executor import Computed
 from mcbench.cluster.isolation import Isolator
 from mcbench.errors import InputError, RunError
+from mcbench.study.jobs import Computed
 from mcbench.study.provenance import versions
-from mcbench.study.replicate import Chunk
 
 _lock = threading.Lock()
 _isolators: dict[str, dict[int, Isolator]] = {}  # by run, then by thread
 _ended: set[str] = set()
 
 
-@dataclass(frozen=True)
-class Terms:
-    """What a run asks of every worker. With no `versions`, any will do."""
+class Sealed:
+    """A value that Dask passes on as it is, without searching it for tasks."""
 
-    run: str
-    timeout: float | None
-    versions: Mapping[str, str] | None
+    def __init__(self, content: Any) -> None:
+        self.content = content
 
 
-def compute_chunk(terms: Terms, scenario: str, packed: bytes, chunk: Chunk) -> Computed:
-    if terms.versions:  # checked with every chunk, since a worker may have joined late
-        check_versions(f"the worker on {socket.gethostname()}", versions(), terms.versions)
+def compute_chunk(order: Sealed, *supplies: Sealed) -> Computed:
+    """With no versions in the order, any will do. The supplies are the code, and then the set-ups."""
+    run, expected, keys, tasks, terms = order.content
+    if expected:  # checked with every chunk, since a worker may have joined late
+        check_versions(f"the worker on {socket.gethostname()}", versions(), expected)
     with _lock:
-        if terms.run in _ended:
+        if run in _ended:
             raise RunError("the run has ended")
-        isolator = _isolators.setdefault(terms.run, {}).setdefault(
-            threading.get_ident(), Isolator(terms.timeout)
-        )
-    return isolator.compute(scenario, packed, chunk)
+        isolator = _isolators.setdefault(run, {}).setdefault(threading.get_ident(), Isolator())
+    parcel, *values = (supply.content for supply in supplies)
+    return isolator.compute(parcel, dict(zip(keys, values, strict=True)), tasks, terms)
 
 
 def end_run(run: str) -> None:
     with _lock:
         _ended.add(run)
         isolators = _isolators.pop(run, {})
-    for isolator in isolators.values():
-        isolator.stop()
+    Isolator.stop_all(isolators.values())
 
 
-def hold(packed: bytes) -> bytes:
-    return packed
+def hold(supply: Sealed) -> Sealed:
+    return supply
 
 
 def check_versions(worker: str, theirs: Mapping[str, str], ours: Mapping[str, str]) -> None:

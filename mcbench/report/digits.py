@@ -1,10 +1,11 @@
 """Numbers written to the digits that their errors support."""
 
 import math
-from decimal import Decimal
+from decimal import Context, Decimal
 
 LEGEND = "Parentheses hold the Monte Carlo standard error of the last digits."
 _MOST_DIGITS = 15
+_EXACT = Context(prec=40, traps=[])  # a study's file may have changed the current one
 
 
 def with_error(value: float, error: float) -> str:
@@ -12,12 +13,15 @@ def with_error(value: float, error: float) -> str:
     if not math.isfinite(value) or not math.isfinite(error) or error <= abs(value) * 10.0**-_MOST_DIGITS:
         return plain(value, 4 if not error >= 0 else 6)
     place = math.floor(math.log10(error / 2.95))
-    digits, uncertainty = round(Decimal(value).scaleb(-place)), round(Decimal(error).scaleb(-place))
+    digits, uncertainty = (
+        round(Decimal(value).scaleb(-place, _EXACT)),
+        round(Decimal(error).scaleb(-place, _EXACT)),
+    )
     size = place + len(str(max(abs(digits), uncertainty))) - 1
     exponent = 0 if -4 <= size < 6 and place <= 0 else size
-    text = f"{Decimal(digits).scaleb(place - exponent):f}"
+    text = f"{Decimal(digits).scaleb(place - exponent, _EXACT):f}"
     bracket = (
-        f"{Decimal(uncertainty).scaleb(-1):f}"
+        f"{Decimal(uncertainty).scaleb(-1, _EXACT):f}"
         if uncertainty >= 10 and place - exponent == -1
         else uncertainty
     )

@@ -1,6 +1,7 @@
 """A study's figures. Each is made as data (panels of series), and drawn by one routine."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -211,4 +212,4 @@ def _zip(title: str, group: Replicates, truth: float) -> Zip | None:
 
 
 def _stored_panel(data: dict[str, Any]) -> Panel:
-    return Panel(**data | {"series": [Series(**series) for series in data["series"]]})
+    return replace(Panel(**data), series=[Series(**series) for series in data["series"]])

@@ -11,17 +11,10 @@ from mcbench.errors import InputError, unknown
 from mcbench.report import drawing
 from mcbench.report.figures import Plot, plots_of
 from mcbench.report.page import page
-from mcbench.report.tables import Source, results_of
 from mcbench.store.folders import file_name
 
 
-def figures(source: Source) -> dict[str, Figure]:
-    """The report's figures, as Matplotlib figures, for a study's folder or rows.
-
-    The keys are `rmse`, `errors`, `convergence`, `cost`, `coverage`, `published` and the names of the
-    scenario's own, where there are data for them. With several scenarios they start with `scenario/`.
-    """
-    results = results_of(source)
+def figures_of(results: Results) -> dict[str, Figure]:
     plots = plots_of(results, summarize(results), verdicts(results))
     return {_key(results, scenario, plot): drawing.draw(plot) for scenario, plot in plots}
 

@@ -41,9 +41,9 @@ def page(
             {
                 "name": name,
                 "design": design,
-                "answers": list(findings.answers(measures, own_ratios, own_verdicts)),
+                "answers": [*findings.answers(measures, own_ratios, own_verdicts), *design.caveats()],
                 "tables": {
-                    "Measures": _tables(summary_sheets(measures, manifest)),
+                    "Measures": _tables(summary_sheets(measures.itertuples(), manifest)),
                     "Comparison": _tables(compared + rate_sheets(own_rates)),
                     "Published figures": _tables(
                         verdict_sheets(own_verdicts, manifest) if len(own_verdicts) else []

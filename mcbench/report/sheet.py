@@ -5,8 +5,6 @@ import re
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 
-from rich.cells import cell_len
-
 _LATEX = {
     **{mark: f"\\{mark}" for mark in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -51,10 +49,10 @@ def blank_repeats(rows: list[list[str]], columns: int) -> list[list[str]]:
 
 def as_text(sheet: Sheet) -> str:
     rows = [[one_line(text) for text in row] for row in (sheet.headers, *sheet.rows)]
-    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
 
     def line(row: list[str]) -> str:
-        pads = [" " * (width - cell_len(text)) for text, width in zip(row, widths, strict=True)]
+        pads = [" " * (width - _width(text)) for text, width in zip(row, widths, strict=True)]
         return "  ".join(
             pads[i] + text if i in sheet.numeric else text + pads[i] for i, text in enumerate(row)
         ).rstrip()
@@ -63,6 +61,14 @@ def as_text(sheet: Sheet) -> str:
         [line(rows[0]), line(["-" * width for width in widths]), *map(line, rows[1:])] if sheet.rows else []
     )
     return "\n".join(filter(None, [one_line(sheet.title), *body, *map(one_line, sheet.notes)]))
+
+
+def _width(text: str) -> int:
+    if max(text, default="") < "\u0300":  # below the first combining or wide character
+        return len(text)
+    from rich.cells import cell_len
+
+    return cell_len(text)
 
 
 def as_markdown(sheet: Sheet) -> str:
@@ -130,4 +136,4 @@ def render(sheets: Iterable[Sheet], form: str) -> str:
 
 def one_line(text: str) -> str:
     """Without line breaks, or control characters that a terminal would obey."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+", " ", text)
+    return text if text.isprintable() else re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+", " ", text)

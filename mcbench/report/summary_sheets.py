@@ -2,10 +2,8 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
 
-import pandas as pd
-
+from mcbench.analysis.summary import Line
 from mcbench.analysis.tails import HEAVY
 from mcbench.errors import InputError, unknown
 from mcbench.report import digits
@@ -28,7 +26,7 @@ _HEADERS = {
     "seconds": "time",
 }
 _COUNTS = ("failed", "warned", "unconverged")
-_Found = dict[str, Any]  # a row of the summary, by measure
+_Found = dict[str, Line]  # by measure
 
 
 def flag_notes(flags: Iterable[str]) -> list[str]:
@@ -40,8 +38,8 @@ def header_of(measure: str) -> str:
     return _HEADERS.get(measure, measure)
 
 
-def chosen_measures(summary: pd.DataFrame, names: Sequence[str]) -> list[str]:
-    present = list(summary["measure"].unique())
+def chosen_measures(summary: list[Line], names: Sequence[str]) -> list[str]:
+    present = list(dict.fromkeys(line.measure for line in summary))
     for name in names:
         if name != "all" and name not in present:
             needs = "some need a truth, standard errors, a sample size or more replications"
@@ -49,16 +47,18 @@ def chosen_measures(summary: pd.DataFrame, names: Sequence[str]) -> list[str]:
     return present if "all" in names else list(names)
 
 
-def summary_sheets(summary: pd.DataFrame, manifest: Manifest, measures: Sequence[str] = ()) -> list[Sheet]:
+def summary_sheets(summary: Iterable[Line], manifest: Manifest, measures: Sequence[str] = ()) -> list[Sheet]:
+    """The lines may be a summary frame's `itertuples()`."""
+    scenarios: dict[str, dict[tuple[str, str, str], _Found]] = {}
+    for line in summary:
+        lines = scenarios.setdefault(line.scenario, {})
+        lines.setdefault((line.cell, line.target, line.estimator), {})[line.measure] = line
     sheets = []
-    for scenario, rows in summary.groupby("scenario", sort=False):
-        lines: dict[tuple[str, str, str], _Found] = {}
-        for row in rows[
-            ["cell", "target", "estimator", "measure", "value", "mcse", "replications", "theory"]
-        ].itertuples():
-            lines.setdefault((row.cell, row.target, row.estimator), {})[row.measure] = row
+    for scenario, lines in scenarios.items():
         design = manifest.scenarios[scenario]
-        sheet = _sheet(scenario, lines, CellLabels(rows["cell"].unique(), design), measures or _compact(rows))
+        labels = CellLabels(dict.fromkeys(cell for cell, *_ in lines), design)
+        sheet = _sheet(scenario, lines, labels, measures or _compact(list(lines.values())))
+        sheet.notes += design.caveats()
         sheet.notes += [f"Reading {name}: {text}" for name, text in design.readings.items()]
         if any(cell.capped for cell in design.cells.values()):
             sheet.notes.append(
@@ -68,10 +68,10 @@ def summary_sheets(summary: pd.DataFrame, manifest: Manifest, measures: Sequence
     return sheets or [Sheet("There are no estimates yet.", [], [])]
 
 
-def _compact(rows: pd.DataFrame) -> list[str]:
-    without_truth = (rows["measure"] == "mean").sum() > (rows["measure"] == "bias").sum()
-    spread = ["mean", "empirical_se"] * int(without_truth) + ["bias", "mse", "rmse"]
-    theory = rows.loc[rows["theory"].notna(), "measure"].unique()
+def _compact(rows: list[_Found]) -> list[str]:
+    without_truth = any("mean" in found and "bias" not in found for found in rows)
+    spread = ["mean", "empirical_se"] * without_truth + ["bias", "mse", "rmse"]
+    theory = (name for found in rows for name, line in found.items() if not math.isnan(line.theory))
     return list(dict.fromkeys([*spread, "model_se", "coverage", *theory, "evaluations", "seconds"]))
 
 
@@ -103,7 +103,7 @@ def _count(found: _Found) -> int:
     return next((found[name].replications for name in ("mean", "failed") if name in found), 0)
 
 
-def _entries(name: str, row: Any) -> tuple[str, str]:
+def _entries(name: str, row: Line | None) -> tuple[str, str]:
     if row is None:
         return "", ""
     if name == "seconds":

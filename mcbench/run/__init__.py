@@ -1,1 +1,1 @@
-"""The commands as functions: each takes data along the layers, from scenario to report."""
+"""One run of a study. `steps.run_study` calls the rest in order: request, resume, execute, record, check."""

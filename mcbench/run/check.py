@@ -3,16 +3,17 @@
 import math
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from mcbench.cluster.chunks import Backlog
 from mcbench.errors import InputError
+from mcbench.run.progress import Progress, duration
 from mcbench.store.manifest import Manifest
-from mcbench.study.replicate import Job
-from mcbench.study.rows import Rows
+from mcbench.store.stock import Stock
+from mcbench.study.jobs import Computed, Task
+from mcbench.study.rows import Label, Rows
 
 # A scenario with no success is given up after this many replications, or fewer if they are slow.
 _PATIENCE, _PATIENCE_WHEN_SLOW, _SLOW_SECONDS, _PATIENCE_OVER_CELLS = 50, 3, 20, 1000
@@ -24,46 +25,39 @@ class _Trial:
     """A scenario with no success yet. Its rows are held back, so a broken one leaves none behind."""
 
     untried: set[str] = field(default_factory=set)
-    held: list[tuple[Job, Rows]] = field(default_factory=list)
+    held: list[Computed] = field(default_factory=list)
     replications: int = 0
     start: float = field(default_factory=time.monotonic)
 
 
 class Watch:
-    def __init__(self) -> None:
-        self.estimates = 0
+    def __init__(self, stock: Stock, redone: Collection[str]) -> None:
+        self._estimates = 0
         self._trials: dict[str, _Trial] = {}
-        self._proven: set[tuple[str, str]] = set()
+        self._proven = {(at[0], name) for at in stock.places() for name in stock.working(at) - set(redone)}
         self._counts: Counter[tuple[str, str, str]] = Counter()
         self._examples: dict[tuple[str, str, str], str] = {}
-        self._spans: dict[tuple[str, str, str, str], tuple[float, float, int]] = {}
+        self._spans: dict[Label, tuple[float, float, int]] = {}
 
-    def trust(self, scenario: str, estimator: str) -> None:
-        """Note that this estimator has stored successes."""
-        self._proven.add((scenario, estimator))
+    def expect(self, tasks: Sequence[Task]) -> None:
+        steps = {(task.job.scenario, name) for task in tasks for name in task.estimators}
+        working = {scenario for scenario, _ in steps & self._proven}
+        for job, *_ in tasks:
+            if job.scenario not in working:
+                self._trials.setdefault(job.scenario, _Trial()).untried.add(job.cell)
 
-    def expect(self, backlogs: list[Backlog]) -> None:
-        working = {
-            b.job.scenario
-            for b in backlogs
-            for name in b.estimators
-            if (b.job.scenario, name) in self._proven
-        }
-        for backlog in backlogs:
-            if backlog.job.scenario not in working:
-                self._trials.setdefault(backlog.job.scenario, _Trial()).untried.add(backlog.job.cell)
-
-    def admit(self, job: Job, rows: Rows) -> list[tuple[Job, Rows]]:
+    def admit(self, computed: Computed) -> list[Rows]:
         """The rows that are now to be stored."""
-        self._tally(job, rows)
-        trial = self._trials.get(job.scenario)
-        if trial is None:
-            return [(job, rows)]
-        trial.held.append((job, rows))
-        if not rows.failed.all():
-            return self._trials.pop(job.scenario).held
-        trial.untried.discard(job.cell)
-        trial.replications += np.unique(rows.replication).size
+        for rows in computed.rows:
+            self._tally(rows)
+        scenario = computed.timed[0][0].job.scenario
+        if (trial := self._trials.get(scenario)) is None:
+            return computed.rows
+        trial.held.append(computed)
+        if not all(rows.failed.all() for rows in computed.rows):
+            return [rows for held in self._trials.pop(scenario).held for rows in held.rows]
+        trial.untried -= {task.job.cell for task, _ in computed.timed}
+        trial.replications += sum(len(task.replications) for task, _ in computed.timed)
         patience = _PATIENCE_WHEN_SLOW if time.monotonic() - trial.start > _SLOW_SECONDS else _PATIENCE
         if trial.replications >= (_PATIENCE_OVER_CELLS if trial.untried else patience):
             raise _never_worked(trial)
@@ -73,13 +67,17 @@ class Watch:
         for trial in self._trials.values():
             raise _never_worked(trial)
 
-    def notices(self) -> Iterator[str]:
+    def report(self, manifest: Manifest, progress: Progress, seconds: float) -> None:
+        done = f"{self._estimates:,} estimates computed in {duration(seconds)}"
+        progress.finish(done if self._estimates else "nothing was missing")
         for (scenario, estimator, what), count in self._counts.items():
             example = self._examples[scenario, estimator, what]
             estimates = f"{count:,} estimate{'s' * (count > 1)}"
-            yield f"{scenario}: {estimates} of {estimator!r} {what}; the first: {example}"
+            progress.notify(f"{scenario}: {estimates} of {estimator!r} {what}; the first: {example}")
+        for message in self._repeats(manifest):
+            progress.warn_once(message)
 
-    def repeats(self, manifest: Manifest) -> Iterator[str]:
+    def _repeats(self, manifest: Manifest) -> Iterator[str]:
         """A warning for each estimator that never varied in any cell, and is not simply right."""
         constant: dict[tuple[str, str], bool] = {}
         for (scenario, cell, estimator, target), (low, high, count) in self._spans.items():
@@ -92,27 +90,28 @@ class Watch:
                 "seen no event, it fixes its own seed and should use the rng that it is given"
             )
 
-    def _tally(self, job: Job, rows: Rows) -> None:
-        self.estimates += len(rows.label)
-        failed = rows.failed
-        for row, message in rows.messages.items():
-            key = job.scenario, rows.labels[rows.label[row]][0], "failed" if failed[row] else "gave warnings"
-            self._counts[key] += 1
-            self._examples.setdefault(key, message.partition("\n")[0][:200])
-        for index, (estimator, target) in enumerate(rows.labels):
-            values = rows.numbers[(rows.label == index) & ~failed, 0]
-            if values.size:
-                self.trust(job.scenario, estimator)
-                label = job.scenario, job.cell, estimator, target
+    def _tally(self, rows: Rows) -> None:
+        self._estimates += len(rows)
+        failed, estimates = rows.failed, rows.column("estimate")
+        for row in np.flatnonzero(rows.message.codes >= 0).tolist():
+            scenario, _, estimator, _ = rows.labels[rows.label[row]]
+            self._counts[key := (scenario, estimator, "failed" if failed[row] else "gave warnings")] += 1
+            if key not in self._examples:
+                line = (rows.message(row) or "").partition("\n")[0]
+                self._examples[key] = line if len(line) <= 400 else f"{line[:250]} ... {line[-140:]}"
+        for label, own in rows.by():
+            if (values := estimates[own[~failed[own]]]).size:
+                self._proven.add((label[0], label[2]))
                 low, high, count = self._spans.get(label, (np.inf, -np.inf, 0))
                 self._spans[label] = min(low, values.min()), max(high, values.max()), count + values.size
 
 
 def _never_worked(trial: _Trial) -> InputError:
-    job, rows = trial.held[0]
-    detail = next(iter(rows.tracebacks.values()), None) or f"{rows.labels[0][0]}: {rows.messages[0]}"
-    names = ", ".join(dict.fromkeys(repr(name) for name, _ in rows.labels))
+    first = trial.held[0]
+    row, task = first.rows[0].record(0), first.timed[0][0]
+    detail = first.traceback or f"{row['estimator']}: {row['message']}"
     return InputError(
-        f"every estimate of {names} in {job.scenario!r} failed in {trial.replications} replications, "
-        f"so the run was stopped and none of them stored. The first failure:\n{detail}"
+        f"every estimate of {', '.join(map(repr, task.estimators))} in {task.job.scenario!r} failed in "
+        f"{trial.replications} replications, so the run was stopped and none of them stored. "
+        f"The first failure:\n{detail}"
     )

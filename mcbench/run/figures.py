@@ -1,6 +1,5 @@
 """Computing a scenario's own figures at the end of a run, as data."""
 
-import dataclasses
 import inspect
 from collections.abc import Callable
 from typing import Any
@@ -15,9 +14,9 @@ from mcbench.study.definition import Definition
 from mcbench.study.streams import Streams
 
 
-def record_figures(study: StoredStudy, definition: Definition, notify: Callable[[str], None]) -> None:
+def own_figures(study: StoredStudy, definition: Definition, notify: Callable[[str], None]) -> dict[str, Any]:
     """A figure that fails is reported, and does not cost the run."""
-    stored = study.manifest.scenarios[definition.name].figures
+    stored = {}
     for name, function in definition.figures.items():
         role = f"figure {name!r}"
         try:
@@ -34,17 +33,14 @@ def record_figures(study: StoredStudy, definition: Definition, notify: Callable[
         else:
             if panels:
                 stored[name] = {"caption": inspect.getdoc(function) or name, "panels": panels}
+    return stored
 
 
 def _summary(study: StoredStudy, scenario: str) -> Any:
     from mcbench.analysis.results import of_study
     from mcbench.analysis.summary import summarize
 
-    results = of_study(study)
-    results.manifest = dataclasses.replace(
-        study.manifest, scenarios={scenario: study.manifest.scenarios[scenario]}
-    )
-    return summarize(results)
+    return summarize(of_study(study).only([scenario]))
 
 
 def _as_data(panels: list[Panel]) -> list[dict[str, Any]]:

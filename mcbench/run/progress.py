@@ -2,7 +2,10 @@
 
 import sys
 import time
+import warnings
 from typing import Any
+
+from mcbench.errors import MonteCarloWarning
 
 _FIRST_LINE_SECONDS, _LINE_SECONDS = 2.0, 15.0
 
@@ -14,6 +17,7 @@ class Progress:
         self._show, self._start = show, time.monotonic()
         self._next_line, self._waiting = _FIRST_LINE_SECONDS, False
         self._bar: Any = None
+        self._warned: set[str] = set()
 
     def advance(self, done: int, total: int, seconds_left: float | None, threads: int) -> None:
         if not self._show:
@@ -33,6 +37,11 @@ class Progress:
 
     def notify(self, message: str) -> None:
         print(f"mcbench: {message}", file=sys.stderr, flush=True)
+
+    def warn_once(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            warnings.warn(message, MonteCarloWarning, stacklevel=2)
 
     def finish(self, message: str) -> None:
         if self._show:

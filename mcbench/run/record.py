@@ -1,44 +1,64 @@
-"""What a run writes into the manifest."""
+"""What a run has the store write into the manifest."""
 
-import dataclasses
 import datetime
 import fnmatch
 import hashlib
-import importlib.metadata
 import inspect
 import math
 import platform
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import mcbench
-from mcbench.run.request import Settings, Work
+from mcbench.run.figures import own_figures
+from mcbench.run.request import Settings
 from mcbench.store.manifest import CellRecord, PublishedRecord, ScenarioRecord
+from mcbench.store.writer import StudyWriter
 from mcbench.study import provenance
 from mcbench.study.cells import Cell, canonical, cell_from_key
+from mcbench.study.code.sources import is_users, version_of
 from mcbench.study.definition import Definition
-from mcbench.study.packing import is_users_file
 from mcbench.study.published import Published, read_published
+from mcbench.study.work import Work
 
 
-def record_design(record: ScenarioRecord, work: Work) -> None:
-    definition = work.definition
-    record.description, record.source, record.readings = (
-        definition.description,
-        definition.source,
-        definition.readings,
-    )
-    record.size_parameter = _size_parameter(definition)
-    record.inputs |= work.preparer.files
-    for key, cell in work.cells.items():
-        stored = record.cells.setdefault(key, CellRecord())
-        stored.truth, stored.sample_size = cell.truth, cell.sample_size
-        stored.theory = [
-            dataclasses.replace(theory, value=float(theory.value), error=float(theory.error))
-            for theory in work.preparer.theory(cell.cell)
+def design_record(stored: ScenarioRecord, work: Work) -> ScenarioRecord:
+    """The stored record with today's design. A cell that today's code cannot run stays as it was."""
+    definition, cells = work.definition, dict(stored.cells)
+    for key, setups in provenance.setup_digests(work).items():
+        cell = cells.get(key, CellRecord())
+        cells[key] = replace(cell, truth=work.truths[key], setups=cell.setups | setups)
+    for job in work.jobs:
+        theory = [
+            replace(theory, value=float(theory.value), error=float(theory.error))
+            for theory in work.theory(job)
             if math.isfinite(theory.value + theory.error)
         ]
-    record.published = _tie_published(record, work) or record.published
+        cells[job.cell] = replace(cells[job.cell], sample_size=work.sample_sizes[job.cell], theory=theory)
+    record = replace(
+        stored,
+        description=definition.description,
+        source=definition.source,
+        readings=definition.readings,
+        size_parameter=_size_parameter(definition),
+        sampler_fingerprint=provenance.sampler_fingerprint(work),
+        inputs=stored.inputs | work.files,
+        cells=cells,
+    )
+    return replace(record, published=_tie_published(record, work) or record.published)
+
+
+def conclude(
+    study: StudyWriter, works: Sequence[Work], run: dict[str, Any] | None, notify: Callable[[str], None]
+) -> None:
+    study.compact()
+    for work in works:
+        study.keep_figures(work.name, own_figures(study, work.definition, notify))
+    if run:
+        study.log_run(run | {"finished": _now()}, is_new=False)
+    study.save()
 
 
 def origin_of(definition: Definition, estimator: str) -> str | None:
@@ -47,24 +67,24 @@ def origin_of(definition: Definition, estimator: str) -> str | None:
         return definition.origin
     code = getattr(inspect.unwrap(definition.estimators[estimator].function), "__code__", None)
     module = getattr(definition.estimators[estimator].function, "__module__", None) or ""
-    if code and not module.startswith("mcbench.") and is_users_file(file := code.co_filename):
-        return str(Path(file).resolve()) if Path(file).is_file() else None
+    if code and (module == "__main__" or is_users(module)):
+        return str(file.resolve()) if (file := Path(code.co_filename)).is_file() else None
     return definition.origin
 
 
-def run_record(works: list[Work], settings: Settings) -> dict[str, Any]:
+def run_record(works: Sequence[Work], settings: Settings) -> dict[str, Any]:
     origins = (origin_of(work.definition, name) for work in works for name in work.estimators)
     files = sorted({Path(origin) for origin in origins if origin and Path(origin).is_file()})
-    libraries = {name: importlib.metadata.version(name) for name in ("pyarrow", "distributed")}
+    libraries = {name: version_of(name) for name in ("pyarrow", "distributed")}
     return {
-        "started": now(),
+        "started": _now(),
         "finished": None,
         "scenarios": {work.definition.name: work.replications for work in works},
         "precision": settings.precision,
         "timeout": settings.timeout,
         "ran_on": settings.cluster.label,
         "host": platform.node(),
-        "platform": platform.platform(),
+        "platform": "-".join((platform.system(), platform.release(), platform.machine())),
         "versions": provenance.versions() | libraries | {"python": platform.python_version()},
         "source_hash": provenance.source_hash(),
         "commit": provenance.commit_of(Path(mcbench.__file__).parent),
@@ -73,7 +93,7 @@ def run_record(works: list[Work], settings: Settings) -> dict[str, Any]:
     }
 
 
-def now() -> str:
+def _now() -> str:
     return datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
 
 
@@ -87,10 +107,12 @@ def _tie_published(record: ScenarioRecord, work: Work) -> list[PublishedRecord]:
     """For each figure and reading, the stored cell that answers for it: the one nearest in sample size."""
     definition = work.definition
     figures = read_published(definition.published)
+    if not figures:
+        return []
     grids = [block for preset in (None, "quick", "full") for block in definition.grid_for(preset)]
     papers_values = {
-        name: [work.preparer.identify_value(name, value) for block in grids for value in block[name]]
-        for name in (definition.parameters if figures else ())
+        name: [work.identify_value(name, value) for block in grids for value in block[name]]
+        for name in definition.parameters
         if name != record.size_parameter
     }
     cells = {key: cell_from_key(key) for key in record.cells}

@@ -4,20 +4,18 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import pyarrow.compute as pc
-
 from mcbench.cluster.threads import one_thread
 from mcbench.errors import InputError, unknown
-from mcbench.run.recheck import row_difference
 from mcbench.store.manifest import ScenarioRecord
 from mcbench.store.reader import StoredStudy
-from mcbench.store.schema import to_table
 from mcbench.study.catalogue import resolve
 from mcbench.study.cells import cell_from_key, value_text
+from mcbench.study.jobs import Task
 from mcbench.study.limits import MAX_REPLICATIONS, whole_number
-from mcbench.study.prepare import Preparer
-from mcbench.study.replicate import Chunk, replicate
+from mcbench.study.replicate import Terms, replicate
 from mcbench.study.scenario import definition_of
+from mcbench.study.signatures import difference
+from mcbench.study.work import Work
 
 
 class Replayed(NamedTuple):
@@ -54,30 +52,27 @@ def replay(
     )
     if replication >= most:
         raise InputError(f"there is no replication {replication}: they are numbered from 0 to {most - 1}")
-    preparers: dict[tuple[str, str | None], Preparer] = {}
+    works: dict[tuple[str, str | None], Work] = {}
+    stored = study.rows(chosen, lambda rows: rows.replication == replication)
+    places = dict(stored.by(lambda label: label[:3]))
     for scenario, key in chosen:
         record = scenarios[scenario]
         for name in (name for name in record.cells[key].replications if estimator in (None, name)):
             origin = source or record.estimators[name].origin
-            if (scenario, origin) not in preparers:
-                preparers[scenario, origin] = _load(scenario, origin, study.manifest.seed or 0)
+            if (scenario, origin) not in works:
+                works[scenario, origin] = _load(scenario, origin, study.manifest.seed or 0)
             with one_thread():
-                job = preparers[scenario, origin].restore(key, record.inputs).job
-                if name not in job.estimators:
+                job = (work := works[scenario, origin]).restore(key, record.inputs)
+                if name not in job.targets:
                     raise InputError(
                         f"{origin} no longer has the estimator {name!r}; choose another with --estimator"
                     )
-                fresh = to_table(
-                    scenario, key, replicate(job, Chunk([replication], (name,)), on_error=on_error)
-                )
-            where = (pc.field("estimator") == name) & (pc.field("replication") == replication)
-            before, after = (
-                {row["target"]: row for row in t.to_pylist()}
-                for t in (study.rows(scenario, key, where), fresh)
-            )
-            yield Replayed(
-                list(after.values()), (row_difference(before, after) or "same") if before else "not stored"
-            )
+                (fresh,) = replicate(
+                    work.program, [Task(job, (name,), [replication])], Terms(on_error=on_error)
+                ).rows
+            own = places.get((scenario, key, name))
+            standing = "not stored" if own is None else difference(stored.take(own), fresh) or "same"
+            yield Replayed([fresh.record(row) for row in range(len(fresh))], standing)
 
 
 def _matching_cells(
@@ -96,11 +91,11 @@ def _matching_cells(
     return list(cells)
 
 
-def _load(scenario: str, origin: str | None, seed: int) -> Preparer:
+def _load(scenario: str, origin: str | None, seed: int) -> Work:
     if origin is None or (origin.lower().endswith(".py") and not Path(origin).is_file()):
         where = f"{origin} is gone" if origin else "it was not defined in a file"
         raise InputError(f"replay needs the code of {scenario!r}, and {where}; pass --scenario FILE.py")
     found = {candidate.name: candidate for candidate in resolve(origin)}
     if scenario not in found:
         raise unknown(f"scenario in {origin}:", scenario, found)
-    return Preparer(definition_of(found[scenario]), seed)
+    return Work(definition_of(found[scenario]), seed)

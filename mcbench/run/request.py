@@ -7,10 +7,13 @@ from numbers import Real
 
 from mcbench.cluster.options import ClusterOptions
 from mcbench.errors import InputError, unknown
-from mcbench.study.cells import Cell, Grid, GridLike, as_grid, cell_key, expand
+from mcbench.study import catalogue
+from mcbench.study.cells import Grid, GridLike, as_grid, expand
 from mcbench.study.definition import Definition
 from mcbench.study.limits import MAX_ESTIMATES, MAX_SEED, replication_count, whole_number
-from mcbench.study.prepare import PreparedCell, Preparer
+from mcbench.study.published import read_published
+from mcbench.study.scenario import definition_of
+from mcbench.study.work import Work
 
 DEFAULT_CAP = 100_000
 
@@ -45,26 +48,29 @@ class Settings:
             )
 
 
-@dataclass
-class Work:
-    """A request made ready. With a precision, `replications` is the cap."""
+def prepare_all(requests: Sequence[Request], settings: Settings, seed: int) -> list[Work]:
+    names = [request.definition.name for request in requests]
+    for name in {name for name in names if names.count(name) > 1}:
+        raise InputError(f"the scenario {name!r} is given twice; give it once, with a list of grids")
+    estimators = [name for request in requests for name in request.definition.estimators]
+    for name in set(settings.redo) - set(estimators):
+        raise unknown("estimator", name, estimators)
+    return [prepare(request, settings, seed) for request in requests]
 
-    preparer: Preparer
-    cells: dict[str, PreparedCell]
-    estimators: list[str]
-    replications: int
 
-    @property
-    def definition(self) -> Definition:
-        return self.preparer.definition
-
-    def estimators_in(self, cell: PreparedCell) -> list[str]:
-        return [name for name in self.estimators if name in cell.job.estimators]
+def published_requests(sources: Sequence[str], preset: str | None, replications: int | None) -> list[Request]:
+    """For the scenarios that have published figures: by default, every such built-in one."""
+    requests = []
+    for source in dict.fromkeys(sources or catalogue.with_published_figures()):
+        found = [d for d in map(definition_of, catalogue.resolve(source)) if read_published(d.published)]
+        if not found:
+            raise InputError(f"{source} has no published figures to reproduce; use `mcbench run {source}`")
+        requests += [Request(definition, replications, preset=preset) for definition in found]
+    return requests
 
 
 def prepare(request: Request, settings: Settings, seed: int) -> Work:
     definition = request.definition
-    preparer = Preparer(definition, seed)
     estimators = list(dict.fromkeys(request.estimators or definition.estimators))
     for name in estimators:
         if name not in definition.estimators:
@@ -76,10 +82,7 @@ def prepare(request: Request, settings: Settings, seed: int) -> Work:
     _check_values(definition, as_grid(request.grid))
     if (rows := len(cells) * len(estimators) * count) > MAX_ESTIMATES:
         raise InputError(f"the run would make {rows:,} estimates, and the limit is {MAX_ESTIMATES:,}")
-    identified: dict[str, Cell] = {cell_key(cell): cell for cell in map(preparer.identify, cells)}
-    return Work(
-        preparer, {key: preparer.prepare(cell) for key, cell in identified.items()}, estimators, count
-    )
+    return Work(definition, seed, cells, estimators, count)
 
 
 def _check_values(definition: Definition, changes: Grid) -> None:

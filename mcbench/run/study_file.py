@@ -8,7 +8,7 @@ from mcbench.cluster.options import ClusterOptions
 from mcbench.errors import InputError, unknown
 from mcbench.files.toml import read_toml
 from mcbench.run.request import Request, Settings
-from mcbench.store.folders import default_folder
+from mcbench.store.folders import default_folder, local_path
 from mcbench.study.catalogue import resolve
 from mcbench.study.cells import as_grid
 from mcbench.study.definition import Definition
@@ -73,7 +73,7 @@ def read_study_file(path: Path) -> StudyFile:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return StudyFile(
-        requests, settings, _path(home, study["out"]) if "out" in study else default_folder(path.stem)
+        requests, settings, home / local_path(study["out"]) if "out" in study else default_folder(path.stem)
     )
 
 

@@ -1,36 +1,41 @@
-"""`study.json`: the design, the truths and the provenance of a study."""
+"""`study.json`: the design, the truths and the provenance of a study. Only the writer changes one."""
 
 import dataclasses
+import hashlib
 import json
+import shlex
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from mcbench.errors import InputError
 from mcbench.study.declarations import Theory
+from mcbench.study.rows import Place
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FILE_NAME = "study.json"
 
 
-@dataclass
+@dataclass(frozen=True)
 class CellRecord:
     truth: dict[str, float] = field(default_factory=dict)
     sample_size: float | None = None
-    replications: dict[str, int] = field(
-        default_factory=dict
-    )  # asked for, by estimator; rows say what is done
+    replications: dict[str, int] = field(default_factory=dict)  # asked for; the rows say what is done
     theory: list[Theory] = field(default_factory=list)
     capped: bool = False  # it reached its cap before the precision asked for
+    setups: dict[str, str] = field(default_factory=dict)  # a digest of each
 
 
-@dataclass
+@dataclass(frozen=True)
 class EstimatorRecord:
     fingerprint: str
     origin: str | None
+    # After a change of code: the rows that were computed again, of how many, and how many differed.
+    checked: list[int] | None = None
 
 
-@dataclass
+@dataclass(frozen=True)
 class PublishedRecord:
     """A published figure, tied to the cell that answers for it."""
 
@@ -48,7 +53,7 @@ class PublishedRecord:
     explanation: str | None
 
 
-@dataclass
+@dataclass(frozen=True)
 class ScenarioRecord:
     parameters: list[str]
     description: str = ""
@@ -62,16 +67,40 @@ class ScenarioRecord:
     published: list[PublishedRecord] = field(default_factory=list)
     figures: dict[str, Any] = field(default_factory=dict)
 
+    def caveats(self) -> list[str]:
+        """For each estimator whose stored rows may not be those that its code now gives."""
+        return [
+            f"The code of {name!r} or a library has changed. {checked:,} of the {total:,} rows stored by "
+            f"then were computed again, and {f'{differing:,} differ' if differing else 'none differs'}; "
+            f"--redo {shlex.quote(name)} replaces them all."
+            for name, record in self.estimators.items()
+            if record.checked
+            for checked, total, differing in [record.checked]
+        ]
 
-@dataclass
+
+@dataclass(frozen=True)
 class Manifest:
     seed: int | None
     scenarios: dict[str, ScenarioRecord] = field(default_factory=dict)
     runs: list[dict[str, Any]] = field(default_factory=list)
+    identity: str = ""  # which the names of its files carry
+    format_version: int = FORMAT_VERSION
+
+    def places(self) -> list[Place]:
+        return [(name, key) for name, scenario in self.scenarios.items() for key in scenario.cells]
+
+    def only(self, names: Iterable[str]) -> "Manifest":
+        return dataclasses.replace(self, scenarios={name: self.scenarios[name] for name in names})
 
     def to_json(self) -> str:
-        content = {"format_version": FORMAT_VERSION} | vars(self)
-        return json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False, default=_fields) + "\n"
+        content = {"format_version": self.format_version} | vars(self)
+        return json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False, default=vars) + "\n"
+
+
+def seed_of(folder: Path) -> int | None:
+    """None if there is no study there yet."""
+    return read_manifest(folder).seed if (folder / FILE_NAME).exists() else None
 
 
 def read_manifest(folder: Path) -> Manifest:
@@ -91,13 +120,16 @@ def read_manifest(folder: Path) -> Manifest:
 
 def parse_manifest(text: str) -> Manifest:
     content = json.loads(text)
-    if content["format_version"] != FORMAT_VERSION:
+    if content["format_version"] not in range(1, FORMAT_VERSION + 1):
         raise InputError(
             f"the study has format version {content['format_version']}, and this mcbench reads "
-            f"version {FORMAT_VERSION}; upgrade mcbench"
+            f"up to version {FORMAT_VERSION}; upgrade mcbench"
         )
     scenarios = {name: _scenario(record) for name, record in content["scenarios"].items()}
-    return Manifest(content["seed"], scenarios, content["runs"])
+    # Format 1 has no identity. One from its first run is the same in every copy of the study.
+    first = json.dumps([content["seed"], [(run["started"], run["host"]) for run in content["runs"][:1]]])
+    identity = content.get("identity") or f"study{hashlib.sha256(first.encode()).hexdigest()[:12]}"
+    return Manifest(content["seed"], scenarios, content["runs"], identity, content["format_version"])
 
 
 def _scenario(content: dict[str, Any]) -> ScenarioRecord:
@@ -107,8 +139,6 @@ def _scenario(content: dict[str, Any]) -> ScenarioRecord:
     }
     estimators = {name: EstimatorRecord(**record) for name, record in content["estimators"].items()}
     published = [PublishedRecord(**record) for record in content["published"]]
-    return ScenarioRecord(**content | {"cells": cells, "estimators": estimators, "published": published})
-
-
-def _fields(record: Any) -> dict[str, Any]:
-    return {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
+    return dataclasses.replace(
+        ScenarioRecord(**content), cells=cells, estimators=estimators, published=published
+    )

@@ -1,75 +1,131 @@
 """Reading a study. It needs no lock, so it may be done during a run."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
+import warnings
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import TypeVar
 
-import pyarrow as pa
-import pyarrow.compute as pc
+import numpy as np
 
-from mcbench.errors import RunError
-from mcbench.store.manifest import read_manifest
-from mcbench.store.parts import as_table, cell_id, live_parts, read_batches
-from mcbench.store.schema import ROW_ORDER
-from mcbench.study.plan import Ranges, ranges_of, union
+from mcbench.errors import InputError, MonteCarloWarning, RunError
+from mcbench.store.folders import local_path
+from mcbench.store.manifest import FILE_NAME, read_manifest
+from mcbench.store.parts import (
+    ESTIMATES,
+    Part,
+    contents_of,
+    from_elsewhere,
+    list_parts,
+    read_part,
+    series_of_cell,
+    uncovered,
+)
+from mcbench.store.stock import Stock
+from mcbench.study.rows import Place, Rows, joined
+from mcbench.study.signatures import signatures
 
 T = TypeVar("T")
-_ATTEMPTS = 20
+_ATTEMPTS = 50
+_ROWS_AT_ONCE = 250_000
+MEND = "if the folder was copied over another, running the study again mends it"
 
 
 class StoredStudy:
+    """`parts` hold the study's rows. `leftovers` lie beside them, as after a copy over an older self."""
+
     def __init__(self, folder: str | os.PathLike[str]) -> None:
-        self.folder = Path(folder).expanduser()
-        self.manifest = read_manifest(self.folder)
-        self.parts = live_parts(self.folder)
+        self.folder = local_path(folder)
+        self._contents: dict[Part, dict[Place, Counter[int]]] = {}
+        self._list()
+        self._inspect()
 
     def scan(
         self,
-        scenario: str,
-        cell: str,
-        reduce: Callable[[Iterator[pa.RecordBatch]], T],
+        places: Collection[Place],
+        reduce: Callable[[Iterator[Rows]], T],
         columns: Sequence[str] | None = None,
     ) -> T:
-        """Reduce a cell's rows, a batch at a time. It starts again if a run merges the files meanwhile."""
+        """Reduce these cells' rows, a batch at a time. It starts again if a run merges files meanwhile."""
+        return self._steadily(lambda: reduce(self._batches(set(places), columns)))
+
+    def rows(self, places: Collection[Place], where: Callable[[Rows], np.ndarray] | None = None) -> Rows:
+        return self.scan(places, lambda all_: joined(own.take(where(own)) if where else own for own in all_))
+
+    def stock(self) -> Stock:
+        # Every column is read, so that a damaged page is found before anything relies on it.
+        return self._steadily(lambda: Stock(rows for part in self.parts for rows in read_part(part)))
+
+    def in_handfuls(self, places: Iterable[Place]) -> list[list[Place]]:
+        """Consecutive cells, as many as are comfortable in memory together."""
+        sizes: Counter[Place] = Counter()
+        for contents in self._steadily(lambda: list(map(self._contents_of, self.parts))):
+            sizes.update({place: groups.total() for place, groups in contents.items()})
+        handfuls: list[list[Place]] = []
+        room = 0
+        for place in places:
+            if not handfuls or sizes[place] > room:
+                handfuls.append([])
+                room = _ROWS_AT_ONCE
+            handfuls[-1].append(place)
+            room -= sizes[place]
+        return handfuls
+
+    def only_repeats(self, leftover: Part) -> bool:
+        """Whether the study's own parts have each of its rows."""
+        theirs = joined(read_part(leftover))
+        wanted = signatures(theirs)
+        for rows in self._batches({label[:2] for label in theirs.labels}, None):
+            wanted = wanted[~np.isin(wanted, signatures(rows))]
+        return not wanted.size
+
+    def _list(self) -> None:
+        # A run lists a cell before it stores its rows, so a manifest read later knows every part.
+        found, manifest = list_parts(self.folder), read_manifest(self.folder)
+        if manifest.format_version > 1 and any(part.is_format_1 for part in found):
+            found = list_parts(self.folder)  # the first listing may be from before a migration
+        self.manifest = manifest
+        cells = set(map(series_of_cell, manifest.places())) if any(p.is_format_1 for p in found) else set()
+        for part in found:
+            if part.series not in cells and part.series != manifest.identity:
+                raise from_elsewhere(part.path, f"belongs to another study than {self.folder / FILE_NAME}")
+        self.parts = uncovered(part for part in found if part.is_format_1 == (manifest.format_version == 1))
+        live = set(self.parts)
+        self.leftovers = [part for part in found if part not in live and part.path.parent.name == ESTIMATES]
+
+    def _inspect(self) -> None:
+        """Name what holds rows that this study's tables would leave out."""
+
+        def check() -> None:
+            known = set(self.manifest.places())
+            for part in self.parts:
+                if not part.is_format_1 and (strange := self._contents_of(part).keys() - known):
+                    raise InputError(
+                        f"{part.path} has rows of {min(strange)}, which {FILE_NAME} lacks; {MEND}"
+                    )
+            for part in self.leftovers:
+                if not self.only_repeats(part):
+                    message = f"{part.path} has rows that are not the study's, and is left out; {MEND}"
+                    warnings.warn(message, MonteCarloWarning, stacklevel=2)
+
+        self._steadily(check)
+
+    def _steadily(self, read: Callable[[], T]) -> T:
         for _ in range(_ATTEMPTS):
-            parts = self.parts.get(cell_id(scenario, cell), [])
             try:
-                return reduce(batch for part in parts for batch in read_batches(part, columns))
+                return read()
             except FileNotFoundError:
-                self.parts = live_parts(self.folder)
+                self._list()
         raise RunError(f"the files in {self.folder} keep changing; try again")
 
-    def rows(self, scenario: str, cell: str, where: pc.Expression | None = None) -> pa.Table:
-        def chosen(batches: Iterator[pa.RecordBatch]) -> pa.Table:
-            return as_table(
-                batches if where is None else (pa.table(batch).filter(where) for batch in batches)
-            )
+    def _contents_of(self, part: Part) -> dict[Place, Counter[int]]:
+        if part not in self._contents:
+            self._contents[part] = contents_of(part)
+        return self._contents[part]
 
-        return self.scan(scenario, cell, chosen).sort_by(ROW_ORDER)
-
-    def stock(self, scenario: str, cell: str) -> "Stock":
-        # Every column is read, so that a damaged page is found before a run relies on it.
-        return self.scan(scenario, cell, Stock)
-
-
-class Stock:
-    """The replications that a cell has stored, and those with a failure, by estimator."""
-
-    def __init__(self, batches: Iterator[pa.RecordBatch]) -> None:
-        self.stored: dict[str, Ranges] = {}
-        self.failed: dict[str, Ranges] = {}
-        self.succeeded: dict[str, Ranges] = {}
-        for batch in batches:
-            estimators = pc.dictionary_encode(batch["estimator"])
-            codes, replications = estimators.indices.to_numpy(), batch["replication"].to_numpy()
-            ok = pc.equal(batch["status"], "ok").to_numpy(zero_copy_only=False)
-            for code, name in enumerate(estimators.dictionary.to_pylist()):
-                own = codes == code
-                for sets, chosen in (
-                    (self.stored, own),
-                    (self.failed, own & ~ok),
-                    (self.succeeded, own & ok),
-                ):
-                    if chosen.any():
-                        sets[name] = union(sets.get(name, []), ranges_of(replications[chosen]))
+    def _batches(self, places: set[Place], columns: Sequence[str] | None) -> Iterator[Rows]:
+        for part in self.parts:
+            contents = self._contents_of(part)
+            if groups := {group for place in contents.keys() & places for group in contents[place]}:
+                for rows in read_part(part, groups, columns):
+                    yield rows.take(rows.where(lambda label: label[:2] in places))

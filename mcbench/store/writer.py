@@ -1,190 +1,203 @@
-"""Writing a study, so that it is whole after a kill at any moment."""
+"""Writing a study, so that it is whole after a kill at any moment. Every change of a manifest is here."""
 
 import contextlib
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-import filelock
-import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.parquet as pq
+import numpy as np
 
-from mcbench.errors import InputError, RunError
-from mcbench.store.manifest import FILE_NAME, Manifest
+from mcbench.errors import InputError
+from mcbench.store import disk, migration
+from mcbench.store.manifest import FILE_NAME, Manifest, ScenarioRecord
 from mcbench.store.parts import (
     ESTIMATES,
+    FULL_ROWS,
     STAGING,
     DamagedFile,
     Part,
-    as_table,
-    cell_id,
     encode,
-    live_parts,
     new_part,
-    parts_in,
-    read_batches,
+    read_part,
 )
-from mcbench.store.reader import Stock, StoredStudy
-from mcbench.store.schema import ROW_ORDER, to_table
-from mcbench.study.rows import Rows
+from mcbench.store.reader import StoredStudy
+from mcbench.store.stock import Stock
+from mcbench.study.rows import Place, Rows, joined
 
-_FULL_ROWS = 100_000  # a part this large is left alone, so merging needs little memory and linear time
+_LARGE_ROWS = 20_000  # a part this large is left alone
 _MOST_SMALL_PARTS = 64
 
 
 @contextlib.contextmanager
-def open_for_writing(folder: Path, seed: int | None) -> Iterator["StudyWriter"]:
-    """Lock a study, making it if need be. Without a seed, a study keeps its own and a new one gets 0."""
-    lock = filelock.FileLock(folder / ".lock", timeout=0)
-    try:
-        is_new = not (folder / FILE_NAME).exists()
-        if is_new and (folder / ESTIMATES).is_dir() and any((folder / ESTIMATES).iterdir()):
-            raise InputError(
-                f"{folder} has estimates but no {FILE_NAME}; restore that, or choose another folder"
-            )
-        (folder / ESTIMATES).mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except filelock.Timeout:
-        raise InputError(
-            f"another run is writing to {folder}; wait for it, or choose another folder"
-        ) from None
-    except OSError as error:
-        raise InputError(f"cannot write a study to {folder}: {error.strerror}") from None
-    try:
-        yield StudyWriter(folder, seed)
-    finally:
-        lock.release()
+def open_for_writing(folder: Path, seed: int, notify: Callable[[str], None]) -> Iterator["StudyWriter"]:
+    """Lock a study, making it if need be, and mend whatever a kill, a copy or a bad disk has left."""
+    if (
+        not (folder / FILE_NAME).exists()
+        and (folder / ESTIMATES).is_dir()
+        and any((folder / ESTIMATES).iterdir())
+    ):
+        raise InputError(f"{folder} has estimates but no {FILE_NAME}; restore that, or choose another folder")
+    with disk.locked(folder):
+        with disk.writing(folder):
+            study = StudyWriter(folder, seed, notify)
+        yield study
 
 
 class StudyWriter(StoredStudy):
-    def __init__(self, folder: Path, seed: int | None) -> None:
-        self.folder = folder
-        with self._guard():
-            (folder / STAGING).mkdir(exist_ok=True)
-            if not (folder / FILE_NAME).exists():
-                self._write(folder / FILE_NAME, Manifest(seed or 0).to_json().encode())
-            super().__init__(folder)
-            for merged in parts_in(folder / STAGING):  # a merge that was cut short
-                self._install(merged, list(parts_in(folder / ESTIMATES)))
-        self.parts = live_parts(folder)
-        self._row_counts: dict[Path, int] = {}
-        if seed is not None and seed != self.manifest.seed:
-            if any(self.parts.values()):
+    """`held` is the stock, kept up to date. Changes of the manifest reach the disk at the next `save`."""
+
+    def __init__(self, folder: Path, seed: int, notify: Callable[[str], None]) -> None:
+        self._notify, self._row_counts = notify, dict[Part, int]()
+        (folder / ESTIMATES).mkdir(exist_ok=True)
+        if not (folder / FILE_NAME).exists():
+            new = Manifest(seed, identity=f"study{os.urandom(6).hex()}")
+            disk.write(folder, folder / FILE_NAME, new.to_json().encode())
+        super().__init__(folder)
+        self._saved = self.manifest
+        if seed != self.manifest.seed:
+            if self.held.places():
                 raise InputError(
                     f"{folder} was run with seed {self.manifest.seed}, not {seed}; "
                     "keep its seed, or choose another folder"
                 )
-            self.manifest.seed = seed
+            self.manifest = replace(self.manifest, seed=seed)
 
-    def save_manifest(self) -> None:
-        with self._guard():
-            self._write(self.folder / FILE_NAME, self.manifest.to_json().encode())
+    def describe(self, name: str, record: ScenarioRecord) -> None:
+        self.manifest = replace(self.manifest, scenarios=self.manifest.scenarios | {name: record})
 
-    def append(self, scenario: str, cell: str, rows: Rows) -> None:
+    def plan(self, wanted: Mapping[Place, Mapping[str, int]]) -> None:
+        """Note the replications asked for, by cell and estimator. A smaller number takes nothing back."""
+        for name, record in self.manifest.scenarios.items():
+            cells = dict(record.cells)
+            for key, cell in record.cells.items():
+                counts = wanted.get((name, key), {})
+                if more := {own: n for own, n in counts.items() if n > cell.replications.get(own, 0)}:
+                    cells[key] = replace(cell, replications=cell.replications | more)
+            self.describe(name, replace(record, cells=cells))
+
+    def mark_capped(self, capped: Mapping[Place, bool]) -> None:
+        for name, record in self.manifest.scenarios.items():
+            cells = {k: replace(c, capped=capped.get((name, k), c.capped)) for k, c in record.cells.items()}
+            self.describe(name, replace(record, cells=cells))
+
+    def keep_figures(self, name: str, figures: dict[str, Any]) -> None:
+        record = self.manifest.scenarios[name]
+        self.describe(name, replace(record, figures=record.figures | figures))
+
+    def log_run(self, run: dict[str, Any], *, is_new: bool) -> None:
+        self.manifest = replace(self.manifest, runs=[*self.manifest.runs[: None if is_new else -1], run])
+
+    def save(self) -> None:
+        with self._changing():
+            if self.manifest != self._saved:
+                disk.write(self.folder, self.folder / FILE_NAME, self.manifest.to_json().encode())
+                self._saved = self.manifest
+
+    def append(self, rows: Rows) -> None:
         """The rows are on disk when this returns."""
-        name = cell_id(scenario, cell)
-        parts = self.parts.setdefault(name, [])
-        serial = parts[-1].last + 1 if parts else 0
-        part = new_part(self.folder / ESTIMATES, name, serial, serial)
-        with self._guard():
-            self._write_part(part, to_table(scenario, cell, rows))
-            parts.append(part)
-            if serial % _MOST_SMALL_PARTS == _MOST_SMALL_PARTS - 1:
-                self._compact(name)
+        with self._changing():
+            serial = max((part.last + 1 for part in self.parts[-1:]), default=0)
+            self.parts.append(new_part(self.folder / ESTIMATES, self.manifest.identity, serial, serial))
+            self._write_part(self.parts[-1], rows)
+        self.held.add(rows)
+        if serial % _MOST_SMALL_PARTS == _MOST_SMALL_PARTS - 1:
+            self.compact()
+
+    def drop(self, places: Collection[Place], where: Callable[[Rows], np.ndarray]) -> None:
+        """Remove rows of these cells. A part keeps its name even if emptied, so an old copy cannot return."""
+        with self._changing():
+            for part in self.parts:
+                if not self._contents_of(part).keys().isdisjoint(places):
+                    rows = joined(read_part(part))
+                    if (dropped := where(rows)).any():
+                        self._write_part(part, rows.take(~dropped))
+        self.held = self.stock()
 
     def compact(self) -> None:
-        with self._guard():
-            for name in self.parts:
-                self._compact(name)
+        with self._changing():
+            groups: list[list[Part]] = []
+            room = 0
+            for part in self.parts:
+                size = self._row_counts[part]
+                if room <= 0 or size >= _LARGE_ROWS:
+                    groups.append([])
+                    room = FULL_ROWS if size < _LARGE_ROWS else 0
+                groups[-1].append(part)
+                room -= size
+            self.parts = [self._merge(group) if len(group) > 1 else group[0] for group in groups]
 
-    def drop(self, scenario: str, cell: str, where: pc.Expression) -> None:
-        """Remove rows. Each part is replaced in one step."""
-        parts = self.parts.get(cell_id(scenario, cell), [])
-        with self._guard():
-            for part in list(parts):
-                table = as_table(read_batches(part))
-                kept = table.filter(~where)
-                if not kept.num_rows:
-                    part.path.unlink()
-                    parts.remove(part)
-                elif kept.num_rows < table.num_rows:
-                    self._write_part(part, kept)
+    def _inspect(self) -> None:
+        if self.manifest.format_version > 1:
+            migration.complete(self.folder)
+        self._list()
+        for merged in self.parts:  # a merge that was cut short
+            if merged.path.parent.name == STAGING:
+                self._install(merged, [part for part in self.leftovers if merged.covers(part)])
+        self._list()
+        while self._mend_one():
+            self._list()
 
-    def repaired_stock(self, scenario: str, cell: str, notify: Callable[[str], None]) -> Stock:
-        """The cell's stock, after moving any damaged part to `damaged/`."""
-        while True:
-            try:
-                return self.stock(scenario, cell)
-            except DamagedFile as damage:
-                aside = self.folder / "damaged"
-                with self._guard():
-                    aside.mkdir(exist_ok=True)
-                    damage.path.rename(aside / f"{len(list(aside.iterdir()))}-{damage.path.name}")
-                self.parts = live_parts(self.folder)
-                notify(f"{damage.path} is damaged; it is now in {aside}, and its rows count as missing")
-
-    def _compact(self, name: str) -> None:
-        groups: list[list[Part]] = [[]]
-        rows = 0
-        for part in self.parts[name]:
-            size = self._row_count(part)
-            if rows >= _FULL_ROWS or size >= _FULL_ROWS:
-                groups.append([])
-                rows = 0
-            groups[-1].append(part)
-            rows += size
-        self.parts[name] = [self._merge(group) if len(group) > 1 else group[0] for group in groups if group]
-
-    def _merge(self, group: list[Part]) -> Part:
-        table = as_table(batch for part in group for batch in read_batches(part))
-        merged = new_part(self.folder / STAGING, group[0].cell_id, group[0].first, group[-1].last)
-        self._write(merged.path, encode(table.sort_by(ROW_ORDER)))
-        for part in group:
-            self._row_counts.pop(part.path)
-        return self._install(merged, group)
-
-    def _install(self, merged: Part, others: list[Part]) -> Part:
-        for part in others:
-            if part.cell_id == merged.cell_id and merged.first <= part.first and part.last <= merged.last:
-                part.path.unlink()
-        return merged._replace(path=merged.path.rename(self.folder / ESTIMATES / merged.path.name))
-
-    def _row_count(self, part: Part) -> int:
-        if part.path not in self._row_counts:
-            try:
-                self._row_counts[part.path] = pq.read_metadata(part.path).num_rows
-            except pa.ArrowException as error:
-                raise DamagedFile(part.path, error) from None
-        return self._row_counts[part.path]
-
-    def _write_part(self, part: Part, table: pa.Table) -> None:
-        self._write(part.path, encode(table))
-        self._row_counts[part.path] = table.num_rows
-
-    def _write(self, path: Path, content: bytes | pa.Buffer) -> None:
-        scratch = self.folder / STAGING / "incomplete"
+    def _mend_one(self) -> bool:
+        """Take stock. Gives whether a part had to go first, which may bring others back into the study."""
+        self.held, known = Stock(), set(self.manifest.places())
         try:
-            with scratch.open("wb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-            scratch.replace(path)
-        finally:
-            scratch.unlink(missing_ok=True)
-        with contextlib.suppress(OSError):  # some network file systems cannot sync a folder
-            handle = os.open(path.parent, os.O_RDONLY)
-            try:
-                os.fsync(handle)
-            finally:
-                os.close(handle)
+            for part in self.parts:
+                batches = list(read_part(part))
+                stock, self._row_counts[part] = Stock(batches), sum(map(len, batches))
+                if self.held.overlaps(stock) or not known.issuperset(stock.places()):
+                    self._set_aside(part.path, "set-aside", "repeats other rows, or is of unknown cells")
+                    return True
+                self.held.include(stock)
+            for part in self.leftovers:
+                if self.only_repeats(part):
+                    part.path.unlink()
+                else:
+                    self._set_aside(part.path, "set-aside", "has rows that are not the study's")
+        except DamagedFile as damage:
+            self._set_aside(damage.path, "damaged", "is damaged")
+            return True
+        if self.leftovers:
+            self._notify(f"{len(self.leftovers)} files that merged ones had replaced are out of {ESTIMATES}/")
+        self.leftovers = []
+        return False
+
+    def _set_aside(self, path: Path, where: str, why: str) -> None:
+        aside = self.folder / where
+        aside.mkdir(exist_ok=True)
+        path.rename(aside / f"{len(list(aside.iterdir()))}-{path.name}")
+        self._notify(f"{path} {why}; it is now in {aside}, and rows that only it had count as missing")
 
     @contextlib.contextmanager
-    def _guard(self) -> Iterator[None]:
-        try:
+    def _changing(self) -> Iterator[None]:
+        """The first change migrates, so that a run that is refused leaves format 1 as it was."""
+        with disk.writing(self.folder):
+            if self.manifest.format_version == 1:
+                pending = self.manifest
+                migration.migrate(self.folder, self._saved, self.parts)
+                self._list()
+                self._row_counts = {p: sum(map(len, read_part(p))) for p in self.parts}
+                self._saved, self.manifest = self.manifest, replace(pending, format_version=2)
             yield
-        except OSError as error:
-            raise RunError(
-                f"cannot write to {self.folder}: {error.strerror or error}; what was stored is intact, "
-                "and running again resumes"
-            ) from error
+
+    def _merge(self, group: list[Part]) -> Part:
+        rows = joined(rows for part in group for rows in read_part(part))
+        merged = new_part(self.folder / STAGING, group[0].series, group[0].first, group[-1].last)
+        order = {place: rank for rank, place in enumerate(self.manifest.places())}
+        disk.write(self.folder, merged.path, encode(rows.sorted(order.__getitem__)))
+        installed = self._install(merged, group)
+        self._row_counts[installed] = len(rows)
+        return installed
+
+    def _install(self, merged: Part, replaced: list[Part]) -> Part:
+        for part in replaced:
+            part.path.unlink()
+            self._row_counts.pop(part, None)
+            self._contents.pop(part, None)
+        return merged._replace(path=merged.path.rename(self.folder / ESTIMATES / merged.path.name))
+
+    def _write_part(self, part: Part, rows: Rows) -> None:
+        disk.write(self.folder, part.path, encode(rows))
+        self._row_counts[part] = len(rows)
+        self._contents.pop(part, None)

@@ -3,7 +3,7 @@
 import functools
 import inspect
 import traceback
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -21,9 +21,6 @@ class Call:
     function: Function
     names: tuple[str, ...]
     takes_data: bool = False
-
-    def arguments(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        return {name: values[name] for name in self.names if name != "rng"}
 
 
 def bind(function: Function, available: Collection[str], role: str, *, has_data: bool = False) -> Call:
@@ -51,7 +48,7 @@ def bind(function: Function, available: Collection[str], role: str, *, has_data:
 
 
 def describe(error: BaseException) -> str:
-    return f"{type(error).__name__}: {error}".rstrip(": ")
+    return f"{type(error).__name__}: {error}".rstrip(": ") + _remedy(error)
 
 
 def users_traceback(error: BaseException) -> str:
@@ -59,7 +56,7 @@ def users_traceback(error: BaseException) -> str:
     frames = error.__traceback__
     while frames and _is_machinery(frames.tb_frame.f_code.co_filename):
         frames = frames.tb_next
-    return "".join(traceback.format_exception(type(error), error, frames)).rstrip()
+    return "".join(traceback.format_exception(type(error), error, frames)).rstrip() + _remedy(error)
 
 
 def call_on_client(role: str, function: Function, *args: Any, **kwargs: Any) -> Any:
@@ -70,6 +67,13 @@ def call_on_client(role: str, function: Function, *args: Any, **kwargs: Any) -> 
         raise
     except Exception as error:
         raise InputError(f"{role} failed:\n{users_traceback(error)}") from error
+
+
+def _remedy(error: BaseException) -> str:
+    text = str(error)
+    if "Generator" in text and ("random_state" in text or "RandomState" in text):
+        return " (it takes no NumPy Generator: pass random_state=int(rng.integers(2**32)))"
+    return ""
 
 
 def _is_machinery(filename: str) -> bool:

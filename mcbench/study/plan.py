@@ -2,22 +2,25 @@
 
 import bisect
 import itertools
-from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 Ranges = list[tuple[int, int]]  # sorted, disjoint, each from start up to but excluding stop
+_LONG = 64
 
 
 def ranges_of(numbers: ArrayLike) -> Ranges:
-    ordered = np.unique(numbers)
+    ordered = np.sort(numbers)
     if not ordered.size:
         return []
-    gaps = np.flatnonzero(np.diff(ordered) > 1)
-    starts, lasts = ordered[np.r_[0, gaps + 1]], ordered[np.r_[gaps, -1]]
-    return list(zip(starts.tolist(), (lasts + 1).tolist(), strict=True))
+    gaps = np.flatnonzero(ordered[1:] - ordered[:-1] > 1)
+    starts, lasts = (
+        [int(ordered[0]), *ordered[gaps + 1].tolist()],
+        [*ordered[gaps].tolist(), int(ordered[-1])],
+    )
+    return [(start, last + 1) for start, last in zip(starts, lasts, strict=True)]
 
 
 def union(*sets: Iterable[tuple[int, int]]) -> Ranges:
@@ -34,33 +37,31 @@ def size_of(ranges: Iterable[tuple[int, int]]) -> int:
     return sum(stop - start for start, stop in ranges)
 
 
-def first_of(ranges: Ranges, count: int) -> list[int]:
-    return list(itertools.islice(itertools.chain.from_iterable(itertools.starmap(range, ranges)), count))
+def as_numbers(ranges: Ranges) -> list[Sequence[int]]:
+    """Long ranges as they are, which is free to send, and the short ones in one list."""
+    spans = list(itertools.starmap(range, ranges))
+    if len(spans) == 1:
+        return [spans[0]]
+    scattered = [number for span in spans if len(span) < _LONG for number in span]
+    return [numbers for numbers in (*(span for span in spans if len(span) >= _LONG), scattered) if numbers]
 
 
 def missing(wanted: Mapping[str, int], stored: Mapping[str, Ranges]) -> dict[tuple[str, ...], Ranges]:
     """The replications to run, grouped by the estimators that lack them, so that each is drawn once."""
-    edges = {name: list(itertools.chain.from_iterable(stored.get(name, []))) for name in wanted}
-    cuts = sorted({0, *wanted.values(), *itertools.chain.from_iterable(edges.values())})
+    lacking = {}
+    for name, count in wanted.items():
+        edges = [0, *(min(edge, count) for span in stored.get(name, []) for edge in span), count]
+        lacking[name] = [
+            (start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True) if start < stop
+        ]
+    return by_members(lacking)
+
+
+def by_members(sets: Mapping[str, Ranges]) -> dict[tuple[str, ...], Ranges]:
+    """The numbers in any of these sets, grouped by which of them they are in."""
+    edges = {name: list(itertools.chain.from_iterable(ranges)) for name, ranges in sets.items()}
     groups: dict[tuple[str, ...], Ranges] = {}
-    for start, stop in itertools.pairwise(cuts):
-        lacking = tuple(
-            name
-            for name, count in wanted.items()
-            if start < count and bisect.bisect(edges[name], start) % 2 == 0
-        )
-        if lacking:
-            groups.setdefault(lacking, []).append((start, stop))
-    return {estimators: union(ranges) for estimators, ranges in groups.items()}
-
-
-def take(pending: deque[tuple[int, int]], count: int) -> Sequence[int]:
-    """Remove and return the first `count` numbers: if possible as a range, which is free to send."""
-    spans: list[range] = []
-    while pending and count:
-        start, stop = pending.popleft()
-        spans.append(range(start, min(stop, start + count)))
-        count -= len(spans[-1])
-        if spans[-1].stop < stop:
-            pending.appendleft((spans[-1].stop, stop))
-    return spans[0] if len(spans) == 1 else list(itertools.chain.from_iterable(spans))
+    for start, stop in itertools.pairwise(sorted(set(itertools.chain.from_iterable(edges.values())))):
+        if members := tuple(name for name, own in edges.items() if bisect.bisect(own, start) % 2):
+            groups.setdefault(members, []).append((start, stop))
+    return {members: union(ranges) for members, ranges in groups.items()}

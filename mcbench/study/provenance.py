@@ -3,9 +3,7 @@
 import functools
 import hashlib
 import importlib
-import importlib.metadata
 import platform
-import secrets
 import subprocess
 import sys
 from pathlib import Path
@@ -13,9 +11,11 @@ from pathlib import Path
 import numpy as np
 
 import mcbench
-from mcbench.errors import InputError
-from mcbench.study.definition import Definition
-from mcbench.study.packing import Packed, pack
+from mcbench.study.code.digests import Digester
+from mcbench.study.code.parcel import process_settings
+from mcbench.study.code.sources import edition_of, version_of
+from mcbench.study.code.survey import Survey
+from mcbench.study.work import Work
 
 
 @functools.cache
@@ -36,36 +36,45 @@ def versions() -> dict[str, str]:
         "python": ".".join(platform.python_version_tuple()[:2]),
         "mcbench": f"{mcbench.__version__}+{source_hash()}",
         "numpy": np.__version__,
-        "scipy": importlib.metadata.version("scipy"),
-        "numba": importlib.metadata.version("numba"),
+        "scipy": version_of("scipy"),
+        "numba": version_of("numba"),
     }
 
 
-def fingerprint(definition: Definition, estimator: str, targets: object) -> str:
-    """Changes when the estimator's rows may have. A false alarm costs only a check of a few of them."""
-    packed = _packed(
-        (definition.sampler, definition.setups, definition.estimators[estimator].function, targets)
-    )
-    digest = hashlib.sha256(packed.data + repr(versions()).encode())
-    for name in sorted(packed.modules):
-        file = getattr(sys.modules[name], "__file__", None)
-        if file and file.endswith(".py") and Path(file).is_file():
-            digest.update(Path(file).read_bytes())
-        digest.update(str(getattr(sys.modules.get(name.partition(".")[0]), "__version__", "")).encode())
+def fingerprint(work: Work, estimator: str) -> str:
+    """Changes when the estimator's rows may have. A false alarm costs only a check of them."""
+    definition = work.definition
+    declared = definition.estimators[estimator]
+    code = definition.sampler, definition.setups, declared.function, declared.targets, definition.targets
+    survey = Survey(*code, list(next(iter(work.truths.values()), {})), arrays=work.program.arrays)
+    digest = hashlib.sha256(survey.state() + repr((versions(), _settings())).encode())
+    for text in sorted(source.text for source in survey.sources.values()):
+        digest.update(text)
+    for name in sorted(survey.libraries - sys.stdlib_module_names - {"__main__", "mcbench", *versions()}):
+        digest.update(edition_of(name))
     return digest.hexdigest()[:16]
 
 
-def sampler_fingerprint(definition: Definition) -> str:
+def sampler_fingerprint(work: Work) -> str:
     """Of the sampling step's own code, for when no stored estimator is left to check it by."""
-    code = definition.sampler and (definition.sampler, definition.setups)
-    return hashlib.sha256(_packed(code).data).hexdigest()[:16]
+    code = work.definition.sampler and (work.definition.sampler, work.definition.setups)
+    return Survey(code, arrays=work.program.arrays).state().hex()[:16]
 
 
-def _packed(code: object) -> Packed:
-    try:
-        return pack(code)
-    except InputError:  # code that cannot be packed always counts as changed
-        return Packed(secrets.token_bytes(16), set())
+def setup_digests(work: Work) -> dict[str, dict[str, str]]:
+    """By cell and name. A set-up can change while its code does not, if it reads a file."""
+    digests = {
+        key: Digester(work.program.arrays).digest(value).hex()[:16]
+        for key, value in work.program.values.items()
+    }
+    return {
+        cell: {name: digests[key] for name, key in job.setups.items()} for cell, job in work.known.items()
+    }
+
+
+def _settings() -> tuple[object, ...]:
+    settings = process_settings()
+    return settings["numpy"], settings["decimal"].prec, settings["decimal"].rounding
 
 
 def commit_of(folder: Path) -> str | None:

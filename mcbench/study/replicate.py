@@ -1,167 +1,225 @@
-"""Running replications of one cell."""
+"""Running a chunk of replications in this process."""
 
+import errno
 import math
+import sys
 import warnings
-from collections.abc import Callable, Iterable, Mapping, MutableSequence, Sequence
+from collections.abc import Callable, Iterator, Mapping, MutableSequence, Sequence
 from dataclasses import dataclass, field
 from time import perf_counter
+from types import FrameType
 from typing import Any
 
 import numpy as np
 
 from mcbench.errors import InputError, unknown
 from mcbench.methods.estimate import Estimate
-from mcbench.study.calls import Call, describe, users_traceback
+from mcbench.study import generators
+from mcbench.study.builder import RowBuilder
+from mcbench.study.calls import describe, users_traceback
+from mcbench.study.jobs import SAMPLER, Computed, Program, Task
 from mcbench.study.readonly import can_share, protect
-from mcbench.study.rows import RowBuilder, Rows
 from mcbench.study.streams import Streams
 
 _BARE = frozenset([Estimate, float, np.float64])  # asking whether these are mappings is slow
-SAMPLER = 0  # estimators are steps 1, 2, ...
+_MOST_SEEDED_ANYWAY = 4
+Spot = tuple[str, int, str]  # a cell, a replication and a step's name
 
 
-@dataclass(frozen=True)
-class Job:
-    """All that a worker needs to replicate one cell. It holds no truth and no published figure."""
-
-    scenario: str
-    cell: str
-    seed: int
-    values: Mapping[str, Any]
-    sampler: Call | None
-    estimators: Mapping[str, Call]
-    targets: Mapping[str, tuple[str, ...]]  # each estimator's known ones
+class OutOfMemory(BaseException):
+    """A call ran out of memory, which may be the fault of an earlier one."""
 
 
-@dataclass(frozen=True)
-class Chunk:
-    """Replications of some estimators. `fatal` has the (replication, step) pairs to fail untried, and why."""
+@dataclass(frozen=True, kw_only=True)
+class Terms:
+    """How to run a chunk."""
 
-    replications: Sequence[int]
-    estimators: tuple[str, ...]
-    fatal: Mapping[tuple[int, int], str] = field(default_factory=dict)
+    seconds: float = math.inf  # after which no further replication starts
+    timeout: float | None = None  # of one call, for a watcher to enforce
+    fatal: Mapping[Spot, str] = field(default_factory=dict)  # calls to fail untried, and why
+    can_retry: bool = False  # in a fresh process, so a want of memory is no failure yet
+    on_error: Callable[[BaseException], None] | None = None
 
 
 def replicate(
-    job: Job,
-    chunk: Chunk,
+    program: Program,
+    tasks: Sequence[Task],
+    terms: Terms = Terms(),
     position: MutableSequence[int] | None = None,
-    on_error: Callable[[BaseException], None] | None = None,
-) -> Rows:
-    """Run a chunk. `position` is kept at (replication, step), so that a watcher can tell where it died."""
-    position = [0, 0] if position is None else position
-    rows, fatal = RowBuilder(), chunk.fatal
-    steps = [_Step(job, job.estimators[name], name) for name in chunk.estimators]
-    sampler = _Step(job, job.sampler) if job.sampler and any(step.takes_data for step in steps) else None
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        warnings.simplefilter("ignore", ResourceWarning)  # these come whenever the collector runs
-        for replication in chunk.replications:
-            data, sample_seconds, sample_failure, sample_warning = None, 0.0, None, None
+) -> Computed:
+    """`position` is kept at (task, replication, step), so that a watcher can tell where this died.
+
+    Rows are always those of global generators seeded for each call. That takes as long as a quick call,
+    so a long chunk first runs without, and runs again if it turns out to have used one.
+    """
+    scenario = tasks[0].job.scenario
+    used = program.global_generators.setdefault(scenario, set())
+    is_short = sum(len(task.replications) for task in tasks) <= _MOST_SEEDED_ANYWAY
+    own = [g for step, found in program.own_generators.items() if step[0] == scenario for _, g in found]
+    with generators.borrowed(own):
+        while True:
+            seeded = set(generators.GLOBAL if is_short or terms.timeout else used)
+            newly_used = generators.watch()
+            computed = _Chunk(program, terms, seeded, position or [0, 0, 0]).run(tasks)
+            if not (unseeded := newly_used() - seeded):
+                return computed
+            used |= unseeded
+
+
+def failed(tasks: Sequence[Task], message: str) -> Computed:
+    rows = RowBuilder()
+    for job, estimators, replications in tasks:
+        codes = [rows.code_of(label) for estimator in estimators for label in job.labels(estimator)]
+        for replication in replications:
+            rows.fail(codes, replication, message, math.nan, math.nan)
+    return Computed([rows.build()], [(task, 0.0) for task in tasks])
+
+
+class _Chunk:
+    def __init__(
+        self, program: Program, terms: Terms, seeded: set[str], position: MutableSequence[int]
+    ) -> None:
+        self.program, self.terms, self.position = program, terms, position
+        self.seeded = [(name, generators.GLOBAL[name]) for name in seeded]
+        self.rows, self.computed = RowBuilder(), Computed()
+        self.warning: str | None = None  # the first of the call that is running
+
+    def run(self, tasks: Sequence[Task]) -> Computed:
+        deadline, computed = perf_counter() + self.terms.seconds, self.computed
+        with warnings.catch_warnings():
+            warnings.simplefilter("always")
+            warnings.simplefilter("ignore", ResourceWarning)  # these come whenever the collector runs
+            warnings.showwarning = self._hear
+            for index, task in enumerate(tasks):
+                start = perf_counter()
+                count = self._run_task(index, task, deadline)
+                computed.timed.append((task.part(0, count), perf_counter() - start))
+                if count < len(task.replications) or perf_counter() > deadline:
+                    computed.undone = [t for t in (task.part(count), *tasks[index + 1 :]) if t.replications]
+                    break
+        computed.rows.append(self.rows.build())
+        return computed
+
+    def _run_task(self, index: int, task: Task, deadline: float) -> int:
+        """Gives the number of replications done, which is at least one."""
+        position, rows = self.position, self.rows
+        position[0], position[1], position[2] = index, task.replications[0], 1
+        steps = [(number, _Step(self, task, name)) for number, name in enumerate(task.estimators, 1)]
+        sampler = _Step(self, task, SAMPLER) if any(step.takes_data for _, step in steps) else None
+        data, sampling, spoilt, sample_warning, shared = None, 0.0, None, None, True
+        for count, replication in enumerate(task.replications, 1):
+            position[1] = replication
             if sampler:
-                position[0], position[1] = replication, SAMPLER
-                sample_failure = fatal.get((replication, SAMPLER))
-                if not sample_failure:
-                    data, sample_seconds, sample_failure = sampler.attempt(replication, None, rows, on_error)
-                sample_failure = sample_failure and f"while sampling: {sample_failure}"
-                data = protect(data)
-                shared = can_share(data)
-                sample_warning = _first_warning(caught) if caught else None
-            for number, step in enumerate(steps, 1):
-                position[0], position[1] = replication, number
-                failure = (step.takes_data and sample_failure) or (fatal and fatal.get((replication, number)))
-                result, seconds = None, 0.0
-                if not failure:
-                    own = data if not step.takes_data or shared else protect(data)
-                    result, seconds, failure = step.attempt(replication, own, rows, on_error)
-                warning = _first_warning(caught) if caught else sample_warning if step.takes_data else None
-                times = seconds, sample_seconds if step.takes_data else 0.0
-                if failure:
-                    rows.fail(replication, labels_of(job, step.name), failure, times)
-                elif type(result) not in _BARE and isinstance(result, Mapping):
-                    step.add_mapping(rows, replication, result, times, warning)
-                elif step.only_label:
-                    rows.add(replication, step.only_label, result, times, warning)
+                position[2], data = 0, None
+                data, sampling, failure = sampler.attempt(replication, None, None)
+                spoilt = failure and f"while sampling: {failure}"
+                data, sample_warning = protect(data), self.warning
+                shared = type(data) is np.ndarray or can_share(data)
+            for number, step in steps:
+                position[2] = number
+                if step.takes_data:
+                    own = data if shared else protect(data)
+                    result, seconds, failure = step.attempt(replication, own, spoilt)
+                    spent, warning = sampling, self.warning or sample_warning
                 else:
-                    step.add_bare_to_several(rows, replication, result, times)
-    return rows.build()
+                    result, seconds, failure = step.attempt(replication, None, None)
+                    spent, warning = 0.0, self.warning
+                if failure:
+                    rows.fail(step.codes, replication, failure, seconds, spent)
+                elif type(result) in _BARE and len(step.codes) == 1:
+                    rows.add(step.codes[0], replication, result, seconds, spent, warning)
+                else:
+                    step.add_targets(replication, result, (seconds, spent), warning)
+            if perf_counter() > deadline:
+                return count
+        return len(task.replications)
+
+    def _hear(self, message: object, category: type[Warning], *_: object, **__: object) -> None:
+        if self.warning is None and not _happens_once(sys._getframe()):
+            self.warning = f"{category.__name__}: {message}"
 
 
-def labels_of(job: Job, estimator: str) -> list[tuple[str, str]]:
-    return [(estimator, target) for target in job.targets[estimator] or ("value",)]
+def _happens_once(frame: FrameType | None) -> bool:
+    """Importing and compiling warn only in a process's first call, so that is no part of a row."""
+    while frame and frame.f_code is not _Step.attempt.__code__:
+        if frame.f_code.co_name == "<module>" or str(frame.f_globals.get("__name__")).startswith(
+            "numba.core"
+        ):
+            return True
+        frame = frame.f_back
+    return False
 
 
 class _Step:
-    def __init__(self, job: Job, call: Call, name: str = "") -> None:
-        self.name, self.function, self.takes_data = name, call.function, call.takes_data
-        self.arguments = {key: protect(value) for key, value in call.arguments(job.values).items()}
+    def __init__(self, chunk: _Chunk, task: Task, name: str) -> None:
+        job, program = task.job, chunk.program
+        call = program.calls[job.scenario, name]
+        self.chunk, self.job, self.name, self.fatal = chunk, job, name, chunk.terms.fatal
+        self.function, self.takes_data = call.function, call.takes_data
+        self.arguments = {
+            key: protect(program.values[job.setups[key]] if key in job.setups else job.parameters[key])
+            for key in call.names
+            if key != "rng"
+        }
         self.mutable = [key for key, value in self.arguments.items() if not can_share(value)]
-        role = ("estimator", name) if name else ("sample",)
-        self.streams = Streams(job.seed, job.scenario, job.cell, *role) if "rng" in call.names else None
-        self.targets = job.targets.get(name, ())
-        self.only_label = labels_of(job, name)[0] if name and len(self.targets) < 2 else None
+        self.generators = chunk.seeded + program.own_generators.get((job.scenario, name), [])
+        self.rngs: Iterator[np.random.Generator] | None = None
+        if self.generators or "rng" in call.names:
+            self.streams = Streams(job.seed, *job.place, *(("estimator", name) if name else ("sample",)))
+            self.rngs = self.streams.each(task.replications) if "rng" in call.names else None
+        self.codes = list(map(chunk.rows.code_of, job.labels(name))) if name else []
 
-    def attempt(
-        self, replication: int, data: Any, rows: RowBuilder, on_error: Callable[[BaseException], None] | None
-    ) -> tuple[Any, float, str | None]:
-        """The result, the seconds that it took, and the failure if there was one."""
+    def attempt(self, replication: int, data: Any, failure: str | None) -> tuple[Any, float, str | None]:
+        """The result, its seconds, and the failure if there was one. Replications come in order."""
         arguments = self.arguments
-        if self.streams:
-            arguments["rng"] = self.streams(replication)
+        self.chunk.warning = None
+        if self.rngs:
+            arguments["rng"] = next(self.rngs)
+        if failure or (self.fatal and (failure := self.fatal.get((self.job.cell, replication, self.name)))):
+            return None, 0.0, failure
+        if self.generators:
+            generators.seed(self.generators, self.streams, replication)
         if self.mutable:
             arguments = arguments | {key: protect(arguments[key]) for key in self.mutable}
-        given = (data,) if self.takes_data else ()
         start = perf_counter()
         try:
-            return self.function(*given, **arguments), perf_counter() - start, None
+            result = self.function(data, **arguments) if self.takes_data else self.function(**arguments)
         except (Exception, SystemExit) as error:
-            seconds = perf_counter() - start
-            if self.name not in rows.tracebacks:
-                rows.tracebacks[self.name] = users_traceback(error)
-            if on_error:
-                on_error(error)
-            return None, seconds, describe(error)
+            return None, perf_counter() - start, self._failure(error)
+        return result, perf_counter() - start, None
 
-    def add_mapping(
-        self,
-        rows: RowBuilder,
-        replication: int,
-        results: Mapping[Any, Any],
-        times: tuple[float, float],
-        warning: str | None,
+    def add_targets(
+        self, replication: int, result: Any, times: tuple[float, float], warning: str | None
     ) -> None:
-        strangers = [target for target in results if target not in self.targets]
-        absent = [target for target in self.targets if target not in results]
-        if strangers and absent:
+        rows, targets = self.chunk.rows, self.job.targets[self.name]
+        if not isinstance(result, Mapping):
+            # For several targets, NaN or None is a failure of each, and anything else is a mistake.
+            if len(targets) > 1 and not (
+                result is None or (isinstance(result, float) and math.isnan(result))
+            ):
+                raise InputError(
+                    f"estimator {self.name!r} returned a bare result, but the scenario has the targets "
+                    f"{', '.join(targets)}; return a mapping such as {{{targets[0]!r}: result}}"
+                )
+            result = dict.fromkeys(targets or ("value",), result)
+        strangers = [target for target in result if target not in targets]
+        if strangers and (absent := [target for target in targets if target not in result]):
             raise InputError(f"estimator {self.name!r} returned an {unknown('target', strangers[0], absent)}")
-        if not results:
-            labels = [(self.name, target) for target in absent or ["value"]]
-            rows.fail(replication, labels, "the estimator returned an empty mapping", times)
-        for target, result in results.items():
-            rows.add(replication, (self.name, str(target)), result, times, warning)
+        if not result:
+            rows.fail(self.codes, replication, "the estimator returned an empty mapping", *times)
+        for target, own in result.items():
+            rows.add(
+                rows.code_of((*self.job.place, self.name, str(target))), replication, own, *times, warning
+            )
 
-    def add_bare_to_several(
-        self, rows: RowBuilder, replication: int, result: Any, times: tuple[float, float]
-    ) -> None:
-        """NaN or None is a failure for every target; anything else is a mistake."""
-        if result is None or (isinstance(result, float) and math.isnan(result)):
-            self.add_mapping(rows, replication, dict.fromkeys(self.targets, result), times, None)
-            return
-        raise InputError(
-            f"estimator {self.name!r} returned a bare result, but the scenario has the targets "
-            f"{', '.join(self.targets)}; return a mapping such as {{{self.targets[0]!r}: result}}"
-        )
-
-
-def _first_warning(caught: list[warnings.WarningMessage]) -> str:
-    first = caught[0]
-    caught.clear()
-    return f"{first.category.__name__}: {first.message}"
-
-
-def failed_rows(job: Job, replications: Iterable[int], estimators: Iterable[str], message: str) -> Rows:
-    rows = RowBuilder()
-    labels = [label for estimator in estimators for label in labels_of(job, estimator)]
-    for replication in replications:
-        rows.fail(replication, labels, message)
-    return rows.build()
+    def _failure(self, error: BaseException) -> str:
+        chunk, message = self.chunk, describe(error)
+        if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+            case = (self.job.scenario, self.name), message
+            if chunk.terms.can_retry and case not in chunk.program.hopeless:
+                raise OutOfMemory from None
+            chunk.program.hopeless.add(case)
+        chunk.computed.traceback = chunk.computed.traceback or users_traceback(error)
+        if chunk.terms.on_error:
+            chunk.terms.on_error(error)
+        return message

@@ -1,148 +1,148 @@
-"""Estimates on their way from a replication to the store."""
+"""Estimates in columns: as they leave a replication, enter and leave the store, and reach the analysis."""
 
-import math
-import sys
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
-from numbers import Real
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mcbench.methods.estimate import Estimate
-
-NUMBERS = ("estimate", "std_error", "dof", "evaluations", "seconds", "sample_seconds")
-MAX_MESSAGE = 2000
-_NAN, _LARGEST = math.nan, sys.float_info.max
+Column = NDArray[Any]
+Place = tuple[str, str]  # a scenario and a cell
+Label = tuple[str, str, str, str]  # a place, an estimator and a target
 
 
-class Rows(NamedTuple):
-    """One cell's rows, in arrays so that they cost the client little. A NaN estimate is a failure."""
+class Texts(NamedTuple):
+    """A column of text, as indices into its distinct values. A code of −1 is no text."""
 
-    replication: NDArray[np.int64]
-    label: NDArray[np.int32]  # into `labels`
-    labels: list[tuple[str, str]]  # estimator and target
-    numbers: NDArray[np.float64]  # a column for each of NUMBERS
-    messages: dict[int, str]  # by row
-    diagnostic_offsets: NDArray[np.int32]
-    diagnostic_keys: NDArray[np.int32]  # into `diagnostic_names`
-    diagnostic_names: list[str]
-    diagnostic_values: NDArray[np.float64]
-    tracebacks: dict[str, str]  # each estimator's first
+    values: list[str]
+    codes: Column
+
+    def __call__(self, row: int) -> str | None:
+        return None if self.codes[row] < 0 else self.values[self.codes[row]]
+
+    def take(self, rows: Column) -> "Texts":
+        return Texts(self.values, self.codes[rows])
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Rows of any cells. A NaN estimate is a failure, and a column of NaN may be left out of `numbers`."""
+
+    labels: list[Label]
+    label: Column  # into `labels`
+    replication: Column
+    numbers: dict[str, Column]
+    message: Texts
+    diagnostic_offsets: Column  # a row's diagnostics run from its offset to the next
+    diagnostic_name: Texts
+    diagnostic_value: Column
+
+    def __len__(self) -> int:
+        return len(self.label)
+
+    def column(self, name: str) -> Column:
+        return self.numbers[name] if name in self.numbers else np.full(len(self), np.nan)
 
     @property
-    def failed(self) -> NDArray[np.bool_]:
-        return np.isnan(self.numbers[:, 0])
+    def failed(self) -> Column:
+        return np.isnan(self.column("estimate"))
 
+    def where(self, test: Callable[[Label], bool]) -> Column:
+        """Whether each row's label passes."""
+        return np.fromiter(map(test, self.labels), bool, len(self.labels))[self.label]
 
-class Unusable(Exception):
-    """An estimator returned something that is no estimate."""
+    def by(self, key: Callable[[Label], Any] = tuple) -> Iterator[tuple[Any, Column]]:
+        """Each distinct key of the labels, with the numbers of its rows in order."""
+        keys, codes = numbered(map(key, self.labels))
+        codes = codes[self.label]
+        order = np.argsort(codes, kind="stable")
+        edges = np.searchsorted(codes[order], np.arange(len(keys) + 1)).tolist()
+        for own, (start, stop) in zip(keys, itertools.pairwise(edges), strict=True):
+            if stop > start:
+                yield own, order[start:stop]
 
+    def diagnostics_at(self, rows: Column) -> tuple[Column, Column]:
+        """The offsets that these rows would have alone, and where their diagnostics now are."""
+        starts = self.diagnostic_offsets[rows]
+        counts = self.diagnostic_offsets[rows + 1] - starts
+        offsets = np.concatenate([[0], np.cumsum(counts)])
+        return offsets, np.repeat(starts - offsets[:-1], counts) + np.arange(offsets[-1])
 
-@dataclass
-class RowBuilder:
-    replication: list[int] = field(default_factory=list)
-    label: list[int] = field(default_factory=list)
-    labels: dict[tuple[str, str], int] = field(default_factory=dict)
-    numbers: list[float] = field(default_factory=list)
-    messages: dict[int, str] = field(default_factory=dict)
-    offsets: list[int] = field(default_factory=lambda: [0])
-    keys: list[str] = field(default_factory=list)
-    values: list[float] = field(default_factory=list)
-    tracebacks: dict[str, str] = field(default_factory=dict)
-
-    def add(
-        self,
-        replication: int,
-        label: tuple[str, str],
-        result: Any,
-        times: tuple[float, float],
-        message: str | None,
-    ) -> None:
-        """A row for one target's result. A result that is no finite number makes it a failure."""
-        try:
-            if isinstance(result, Estimate):
-                numbers = _numbers_of(result)
-                self._add_diagnostics(result.diagnostics)
-            else:
-                numbers = (_finite(result), _NAN, _NAN, _NAN)
-        except Unusable as error:
-            self.fail(replication, [label], f"{error} ({message})" if message else str(error), times)
-        else:
-            self._append(replication, label, numbers + times, message)
-
-    def fail(
-        self,
-        replication: int,
-        labels: Iterable[tuple[str, str]],
-        message: str,
-        times: tuple[float, float] = (_NAN, _NAN),
-    ) -> None:
-        for label in labels:
-            self._append(replication, label, (_NAN, _NAN, _NAN, _NAN, *times), message)
-
-    def build(self) -> Rows:
-        names = {name: index for index, name in enumerate(dict.fromkeys(self.keys))}
+    def take(self, rows: Column) -> "Rows":
+        """The rows with these numbers, or those where a mask is true."""
+        if rows.dtype == bool:
+            return self if rows.all() else self.take(np.flatnonzero(rows))
+        offsets, entries = self.diagnostics_at(rows)
         return Rows(
-            np.array(self.replication, dtype=np.int64),
-            np.array(self.label, dtype=np.int32),
-            list(self.labels),
-            np.array(self.numbers, dtype=np.float64).reshape(-1, len(NUMBERS)),
-            self.messages,
-            np.array(self.offsets, dtype=np.int32),
-            np.fromiter(map(names.__getitem__, self.keys), np.int32, len(self.keys)),
-            [str(name) for name in names],
-            np.array(self.values, dtype=np.float64),
-            self.tracebacks,
+            self.labels,
+            self.label[rows],
+            self.replication[rows],
+            {name: values[rows] for name, values in self.numbers.items()},
+            self.message.take(rows),
+            offsets,
+            self.diagnostic_name.take(entries),
+            self.diagnostic_value[entries],
         )
 
-    def _add_diagnostics(self, diagnostics: Mapping[str, float]) -> None:
-        try:
-            values = list(map(float, diagnostics.values()))
-        except (AttributeError, TypeError, ValueError):
-            raise Unusable(f"diagnostics must map names to numbers, not {diagnostics!r}") from None
-        self.keys += diagnostics
-        self.values += values
+    def sorted(self, rank: Callable[[Place], Any] = tuple) -> "Rows":
+        """In order of place, replication, estimator and target."""
+        places, names = _ranks([rank(own[:2]) for own in self.labels]), _ranks(self.labels)
+        return self.take(np.lexsort((names[self.label], self.replication, places[self.label])))
 
-    def _append(
-        self, replication: int, label: tuple[str, str], numbers: tuple[float, ...], message: str | None
-    ) -> None:
-        if message:
-            self.messages[len(self.label)] = message[:MAX_MESSAGE].encode(errors="replace").decode()
-        self.replication.append(replication)
-        self.label.append(self.labels.setdefault(label, len(self.labels)))
-        self.numbers += numbers
-        self.offsets.append(len(self.keys))
-
-
-def _number(value: Any, what: str) -> float:
-    if isinstance(value, (float, int)):
-        return value
-    if isinstance(value, Real | np.bool_):
-        return float(value)
-    if getattr(value, "size", None) == 1 and np.asarray(value).dtype.kind in "biuf":
-        return float(np.asarray(value).item())
-    shape = f" of shape {value.shape}" if hasattr(value, "shape") else ""
-    kind = "None" if value is None else f"a {type(value).__name__}{shape}"
-    raise Unusable(f"the {what} is {kind}, not a real number")
+    def record(self, row: int) -> dict[str, Any]:
+        """One row, with None for what is absent."""
+        entries = range(*self.diagnostic_offsets[row : row + 2])
+        numbers = {name: float(values[row]) for name, values in self.numbers.items()}
+        return {
+            **dict(
+                zip(("scenario", "cell", "estimator", "target"), self.labels[self.label[row]], strict=True)
+            ),
+            **{name: value for name, value in numbers.items() if value == value},
+            "status": "ok" if np.isfinite(numbers.get("estimate", np.nan)) else "failed",
+            "message": self.message(row),
+            "diagnostics": {self.diagnostic_name(i): float(self.diagnostic_value[i]) for i in entries},
+        }
 
 
-def _finite(value: Any) -> float:
-    number = _number(value, "estimate")
-    if not -_LARGEST < number < _LARGEST:
-        raise Unusable(f"the estimate is {'NaN' if number != number else 'infinite'}")
-    return number
+def joined(parts: Iterable[Rows]) -> Rows:
+    parts = list(parts)
+    if len(parts) == 1:
+        return parts[0]
+    names = dict.fromkeys(name for part in parts for name in part.numbers)
+    counts = _stacked([np.diff(part.diagnostic_offsets) for part in parts])
+    return Rows(
+        *_recoded([(part.labels, part.label) for part in parts]),
+        _stacked([part.replication for part in parts]),
+        {name: np.concatenate([part.column(name) for part in parts]) for name in names},
+        Texts(*_recoded([part.message for part in parts])),
+        np.concatenate([[0], np.cumsum(counts)]),
+        Texts(*_recoded([part.diagnostic_name for part in parts])),
+        np.concatenate([np.empty(0), *(part.diagnostic_value for part in parts)]),
+    )
 
 
-def _numbers_of(estimate: Estimate) -> tuple[float, ...]:
-    value, error, dof, count = estimate.value, estimate.std_error, estimate.dof, estimate.evaluations
-    if not (isinstance(value, float) and -_LARGEST < value < _LARGEST):
-        value = _finite(value)
-    if not isinstance(error, float):
-        error = _NAN if error is None else _number(error, "standard error")
-    freedom = _NAN if dof is None else dof if type(dof) is int else _number(dof, "dof")
-    cost = _NAN if count is None else count if type(count) is int else _number(count, "count of evaluations")
-    if error < 0 or freedom <= 0 or cost < 0 or cost > 2**62:
-        raise Unusable(f"std_error={error}, dof={dof} or evaluations={count} is out of range")
-    return value, error, freedom, cost
+def numbered(items: Iterable[Any]) -> tuple[list[Any], Column]:
+    """The distinct items in order of appearance, and each item's index among them."""
+    distinct: dict[Any, int] = {}
+    index = np.array([distinct.setdefault(item, len(distinct)) for item in items], np.int32)
+    return list(distinct), index
+
+
+def _stacked(columns: list[Column]) -> Column:
+    return np.concatenate([np.empty(0, np.int32), *columns])
+
+
+def _recoded(columns: Sequence[tuple[list[Any], Column]]) -> tuple[list[Any], Column]:
+    distinct: dict[Any, int] = {}
+    indices = [
+        np.array([*(distinct.setdefault(value, len(distinct)) for value in values), -1], np.int32)[index]
+        for values, index in columns
+    ]
+    return list(distinct), _stacked(indices)
+
+
+def _ranks(items: list[Any]) -> Column:
+    ranks = {item: rank for rank, item in enumerate(sorted(set(items)))}
+    return np.array([ranks[item] for item in items], np.int32)

@@ -1,6 +1,7 @@
 """The `Scenario`: what a user declares."""
 
 import copy
+import dataclasses
 import re
 import warnings
 from collections.abc import Callable, Iterable, Mapping
@@ -172,7 +173,7 @@ def duplicate(scenario: Scenario, origin: str, *, closed: bool = False) -> Scena
     fields = {
         name: copy.copy(v) if type(v) in (dict, list) else v for name, v in vars(twin._definition).items()
     }
-    twin._definition = Definition(**fields | {"origin": origin, "closed": closed})
+    twin._definition = dataclasses.replace(Definition(**fields), origin=origin, closed=closed)
     return twin
 
 

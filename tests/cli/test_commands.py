@@ -22,6 +22,22 @@ def test_help_imports_nothing_heavy():
     assert not imported & {"dask", "distributed", "pandas", "numba", "numpy", "pyarrow", "matplotlib"}
 
 
+@pytest.mark.parametrize("command", ["list", "run quick.py", "table results/quick"])
+def test_everyday_commands_import_nothing_heavy(tmp_path, command):
+    source = """
+        scenario = mc.Scenario("quick", truth=0, replications=10)
+        scenario.estimator(lambda rng: mc.Estimate(rng.normal(), 1.0, diagnostics={"a": 1}), name="e")
+    """
+    file = write(tmp_path / "quick.py", source)
+    if command.startswith("table"):
+        run(file, out=tmp_path / "results/quick")
+    arguments = [sys.executable, "-X", "importtime", "-m", "mcbench", *command.split()]
+    done = subprocess.run(arguments, cwd=tmp_path, capture_output=True, text=True, check=True)
+    imported = set(re.findall(r"\| +(\w+)", done.stderr))
+    assert "mcbench" in imported
+    assert not imported & {"dask", "distributed", "pandas", "numba", "scipy", "matplotlib"}
+
+
 def test_compiled_kernels_are_cached_between_runs(tmp_path):
     run("normal-t", replications=2)
     source = """
@@ -69,8 +85,9 @@ def test_new_run_status_table_replay(cli):
 
 def test_status_counts_the_rows_that_are_there(cli):
     cli("run", "normal-t", "--serial", "--replications", 10)
+    assert len(re.findall(" 10 +10 +0 +complete", cli("status", "results/normal-t").out)) == 6
     next(Path("results/normal-t/estimates").iterdir()).unlink()
-    assert len(re.findall(" 0 +10 +0 +incomplete", cli("status", "results/normal-t").out)) == 3
+    assert len(re.findall(" 0 +10 +0 +incomplete", cli("status", "results/normal-t").out)) == 6
 
 
 def test_replay_opens_the_debugger_in_the_users_frame(cli):

@@ -28,11 +28,13 @@ from support import (
 
 import mcbench as mc
 from mcbench.cluster import drive
-from mcbench.cluster.chunks import Backlog
-from mcbench.cluster.executor import Capacity, Computed, WorkersLost
-from mcbench.study.prepare import Preparer
-from mcbench.study.replicate import replicate
+from mcbench.cluster.executor import Capacity, WorkersLost
+from mcbench.study.code.packing import Packer
+from mcbench.study.jobs import Computed, Task
+from mcbench.study.replicate import Terms, replicate
+from mcbench.study.rows import joined
 from mcbench.study.scenario import definition_of
+from mcbench.study.work import Work
 
 # Dask leaves sockets and files for the collector.
 pytestmark = pytest.mark.filterwarnings(
@@ -76,14 +78,6 @@ TRAVELLER = """
 """
 
 
-@pytest.fixture(scope="module")
-def cluster(tmp_path_factory):
-    with DaskProcesses(tmp_path_factory.mktemp("elsewhere")) as processes:
-        processes.add_worker()
-        processes.add_worker("--nthreads", 2)
-        yield processes
-
-
 def test_three_ways_to_run_give_the_same_bits_and_code_travels(cli, tmp_path, cluster):
     write("home/traveller.py", TRAVELLER)
     write("home/travel_tools.py", "import numba\n@numba.vectorize\ndef doubled(x):\n    return 2 * x")
@@ -123,12 +117,15 @@ def test_a_script_needs_no_main_guard(tmp_path):
     assert all(re.match("mcbench: |.* replications", line) for line in done.stderr.splitlines()), done.stderr
 
 
-def test_a_local_cluster_is_private_and_dies_with_its_client(tmp_path):
+@pytest.mark.parametrize("cluster_table", ["", 'class = "distributed.LocalCluster"'])
+def test_local_workers_are_private_and_die_with_their_client(tmp_path, cluster_table):
     source = """
         scenario = mc.Scenario("endless", replications=10**6)
         scenario.estimator(lambda rng: time.sleep(0.01) or rng.random(), name="e")
     """
-    command = [*MCBENCH, "run", write(tmp_path / "endless.py", source), "--workers", 2, "--out", tmp_path]
+    write(tmp_path / "endless.py", source)
+    (tmp_path / "s.toml").write_text(f'scenario = "endless.py"\n[cluster]\nworkers = 2\n{cluster_table}')
+    command = [*MCBENCH, "run", tmp_path / "s.toml", "--out", tmp_path]
     with Processes() as processes:
         client = processes.start(command)
         wait_for(lambda: list(tmp_path.glob("estimates/*")), "a first chunk")
@@ -137,7 +134,7 @@ def test_a_local_cluster_is_private_and_dies_with_its_client(tmp_path):
             c for member in (psutil.Process(client.pid), *family) for c in member.net_connections()
         ]
         listening = [c.laddr for c in connections if c.status == psutil.CONN_LISTEN]
-        assert {address.ip for address in listening} == {"127.0.0.1"}
+        assert {address.ip for address in listening} == ({"127.0.0.1"} if cluster_table else set())
         assert 8787 not in {address.port for address in listening}
         stranger = Security.temporary().get_connection_args("client")
         stranger["ssl_context"].verify_mode = ssl.CERT_NONE  # it would trust the cluster, but is not trusted
@@ -197,16 +194,20 @@ class FakeExecutor:
     def capacity(self, demand):
         return Capacity(3)
 
-    def submit(self, job, chunk):
-        future = Future()
-        self.sizes.append(len(chunk.replications))
+    def submit(self, code, tasks, seconds):
+        future, numbers = Future(), [number for task in tasks for number in task.replications]
+        self.sizes.append(len(numbers))
         self.flying += 1
         self.most_flying = max(self.most_flying, self.flying)
-        if set(self.deadly) & set(chunk.replications):
+        if set(self.deadly) & set(numbers):
             future.set_exception(WorkersLost())
         else:
-            future.set_result(Computed([replicate(job, chunk)], self.seconds_each * len(chunk.replications)))
+            timed = [(task, self.seconds_each * len(task.replications)) for task in tasks]
+            future.set_result(Computed(replicate(code.program, tasks).rows, timed))
         return future
+
+    def release(self, keys):
+        pass
 
     def result(self, future):
         self.flying -= 1
@@ -220,10 +221,25 @@ class Notices(list):
         pass
 
 
-def driven(executor, count, observer=None):
-    job = Preparer(definition_of(normal_mean()), 0).prepare({"n": 4}).job
-    backlog = Backlog(job, ("jittered",), [(0, count)])
-    return [rows for _, rows in drive.drive(executor, [backlog], Notices() if observer is None else observer)]
+def driven(executor, count, observer=None, cells=1):
+    work = Work(definition_of(normal_mean()), 0, [{"n": 4 + k} for k in range(cells)])
+    tasks = [Task(job, ("jittered",), range(count)) for job in work.jobs]
+    finished = drive.drive(executor, Packer(work.program), tasks, Notices() if observer is None else observer)
+    return joined(rows for chunks in finished for computed in chunks for rows in computed.rows)
+
+
+def test_a_chunk_spans_many_quick_cells():
+    executor = FakeExecutor(1e-5)
+    assert len(driven(executor, 10, cells=500)) == 5000
+    assert len(executor.sizes) < 50
+
+
+def test_a_worker_hands_back_what_it_has_no_time_for():
+    work = Work(definition_of(normal_mean()), 0, [{"n": 4}, {"n": 5}])
+    first, second = (Task(job, ("jittered",), range(10)) for job in work.jobs)
+    computed = replicate(work.program, [first, second], Terms(seconds=0))
+    assert list(computed.rows[0].replication) == [0]
+    assert computed.undone == [first._replace(replications=range(1, 10)), second]
 
 
 def test_chunks_are_sized_from_time_and_few_are_in_flight():
@@ -235,9 +251,9 @@ def test_chunks_are_sized_from_time_and_few_are_in_flight():
 
 
 def test_a_replication_that_kills_whole_workers_is_isolated():
-    computed = driven(FakeExecutor(deadly=[77, 78]), 300)
-    assert sorted(i for rows in computed for i in rows.replication) == list(range(300))
-    assert sorted(i for rows in computed for i in rows.replication[rows.failed]) == [77, 78]
+    rows = driven(FakeExecutor(deadly=[77, 78]), 300)
+    assert sorted(rows.replication) == list(range(300))
+    assert sorted(rows.replication[rows.failed]) == [77, 78]
 
 
 def test_a_stall_is_reported(monkeypatch):

@@ -10,7 +10,7 @@ import mcbench as mc
 from mcbench.scenarios import _cauchy
 from mcbench.scenarios.firth import sequential_test
 from mcbench.scenarios.tan import normal_t
-from mcbench.study.catalogue import built_in_names
+from mcbench.study.catalogue import built_in_names, scenarios
 from mcbench.study.published import read_published
 from mcbench.study.scenario import definition_of
 
@@ -24,6 +24,8 @@ def test_runs_with_a_truth_and_answers_for_its_published_figures(name, tmp_path,
     assert rows["truth"].notna().all()
     assert "failed" not in capsys.readouterr().err  # nor did a figure
     published = {figure.identifier(name) for figure in read_published(definition_of(scenario).published)}
+    assert scenarios.published_count(name) == len(published)  # as `list` has it, without importing
+    assert scenarios.description(name) == definition_of(scenario).description
     assert published == {
         figure["id"] for figure in json.loads(rows.attrs["mcbench"])["scenarios"][name]["published"]
     }

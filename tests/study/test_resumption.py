@@ -1,12 +1,14 @@
 import contextlib
 import os
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
 from support import assert_same_rows, normal_mean, run, stored, write
 
 import mcbench as mc
-from mcbench.run import execute
+from mcbench.run import recheck, resume, workers
 
 
 def with_variant(factor, **options):
@@ -36,7 +38,7 @@ def test_a_finished_study_runs_nothing_whatever_the_order_of_estimators(tmp_path
         return scenario
 
     before = run(build("ab"), out=tmp_path, seed=3)
-    monkeypatch.setattr(execute, "open_executor", None)
+    monkeypatch.setattr(workers, "open_executor", None)
     assert run(build("ba"), out=tmp_path).equals(before)
 
 
@@ -138,3 +140,79 @@ scenario.estimator(lambda x: x + shift(), name=name)
     run(write(tmp_path / "s.py", source), out=tmp_path)
     with pytest.raises(mc.InputError, match=message) if message else contextlib.nullcontext():
         assert len(run(write(tmp_path / "s.py", source.replace(old, new)), out=tmp_path, grid={"n": 2})) == 10
+
+
+RARE = """
+    scenario = mc.Scenario("rare", grid={"k": [1, 2]}, truth=0, replications=2000)
+    scenario.sample(lambda rng: rng.normal(size=20))
+    scenario.estimator(lambda x: FALLBACK if x[0] > 2.05 else x.mean(), name="guarded")
+    FALLBACK = 100.0
+"""
+
+
+@pytest.mark.parametrize("new", ["0.0", "None"])
+def test_an_edit_to_a_rare_branch_is_caught(tmp_path, new):
+    run(write(tmp_path / "rare.py", RARE), out=tmp_path)
+    file = write(tmp_path / "rare.py", RARE.replace("100.0", new))
+    with pytest.raises(mc.InputError, match="--redo guarded"):
+        run(file, out=tmp_path)
+    assert_same_rows(run(file, out=tmp_path, redo="guarded"), run(file))
+
+
+def test_a_single_changed_row_is_caught_and_a_comment_is_not(tmp_path, capsys):
+    rows = run(write(tmp_path / "rare.py", RARE), out=tmp_path)
+    run(write(tmp_path / "rare.py", RARE + "    # a comment"), out=tmp_path)
+    assert "4,000 of 4,000 stored rows" in capsys.readouterr().err
+    assert "has changed" not in mc.summarize(tmp_path)._repr_html_()
+    ordinary = float(rows["estimate"][rows["estimate"].abs() < 0.1].iloc[1234])
+    edited = RARE.replace("x.mean()", f"x.mean() + 1e-12 * (x.mean() == {ordinary!r})")
+    with pytest.raises(mc.InputError, match=f"was {ordinary!r}"):
+        run(write(tmp_path / "rare.py", edited), out=tmp_path)
+
+
+@pytest.mark.parametrize(("old", "new"), [("100.0", "0.0"), ("None", "1.0")])
+def test_a_slow_study_is_checked_where_it_matters_and_says_how_much(cli, monkeypatch, old, new):
+    monkeypatch.setattr(resume, "_CHECK_SECONDS", 1e-3)
+    monkeypatch.setattr(recheck, "_OVERHEAD_SECONDS", 1e-4)
+    source = RARE.replace("100.0", old)
+    cli("run", write("rare.py", source), "--serial")
+    said = cli("run", write("rare.py", source + "    # a comment"), "--serial").err
+    checked = int(re.search(r"(\d+) of 4,000 stored rows", said)[1])
+    assert 3 <= checked < 100
+    cli("run", "rare.py", "--serial")  # which checks nothing, and must not forget
+    cli("report", "results/rare")
+    for text in (cli("table", "results/rare").out, Path("results/rare/report.html").read_text()):
+        assert f"{checked} of the 4,000 rows" in text
+    # The largest errors show the first edit, and the failures the second.
+    cli("run", write("rare.py", RARE.replace("100.0", new)), "--serial", status=0 if old == "None" else 2)
+    if old == "None":
+        assert_same_rows("results/rare", run("rare.py"))
+    assert "has changed" not in cli("run", "rare.py", "--serial", "--redo", "guarded").out
+
+
+@pytest.mark.parametrize(
+    ("file", "text"),
+    [("edited_helper.py", "def shift():\n    return 2"), ("edited_late.py", "SHIFT = 2"), ("shift.txt", "2")],
+)
+def test_an_edit_beside_the_study_file_is_caught(cli, file, text):
+    source = """
+        import edited_helper
+
+        scenario = mc.Scenario("s", replications=5)
+
+        @scenario.setup
+        def table():
+            return np.loadtxt("shift.txt")
+
+        @scenario.estimator
+        def shifted(rng, table):
+            from edited_late import SHIFT
+            return rng.random() + edited_helper.shift() + SHIFT + table
+    """
+    Path("edited_helper.py").write_text("def shift():\n    return 1")
+    Path("edited_late.py").write_text("SHIFT = 1")
+    Path("shift.txt").write_text("1")
+    cli("run", write("s.py", source), "--serial")
+    assert "has changed" not in cli("run", "s.py", "--serial").err
+    Path(file).write_text(text)
+    assert "--redo shifted" in cli("run", "s.py", "--serial", status=2).err

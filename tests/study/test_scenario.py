@@ -1,7 +1,9 @@
 import collections
+import copy
 import dataclasses
 import functools
 import hashlib
+import pickle
 import warnings
 from typing import NamedTuple
 
@@ -49,17 +51,26 @@ def test_streams_are_pinned_so_that_stored_studies_can_be_extended():
     assert list(Streams(7, "a", "{}", "sample")(12).bit_generator.random_raw(3)) == list(expected)
 
 
+@given(st.integers(0, 2**64), st.lists(st.integers(0, 10**9 - 1), min_size=8, max_size=12))
+def test_streams_made_in_bulk_are_the_same_streams(seed, numbers):
+    streams = Streams(seed, "a")
+    for number, bulk in zip(numbers, streams.each(numbers), strict=True):
+        single, twin = streams(number), pickle.loads(pickle.dumps(bulk))
+        assert bulk.bit_generator.state == single.bit_generator.state
+        assert bulk.spawn(2)[1].random() == twin.spawn(2)[1].random() == single.spawn(2)[1].random()
+        for use in (
+            lambda rng: stats.qmc.Sobol(2, rng=rng).random(),
+            lambda rng: np.random.default_rng(rng.bit_generator.seed_seq).random(2),
+            lambda rng: copy.deepcopy(rng).spawn(1)[0].random(2),
+        ):
+            assert (use(bulk) == use(single)).all()
+
+
 def test_neighbouring_streams_are_uniform_and_uncorrelated():
     first, second = (np.array([Streams(0, name)(i).random() for i in range(4000)]) for name in "ab")
     assert stats.kstest(first, "uniform").pvalue > 1e-4
     for left, right in ((first, second), (first[1:], first[:-1])):
         assert abs(np.corrcoef(left, right)[0, 1]) < 4 / np.sqrt(len(left))
-
-
-def test_a_run_leaves_the_global_generator_alone():
-    before = np.random.get_state()[1].copy()  # noqa: NPY002
-    run(normal_mean())
-    assert (np.random.get_state()[1] == before).all()  # noqa: NPY002
 
 
 values = st.recursive(

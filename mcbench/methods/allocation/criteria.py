@@ -49,7 +49,7 @@ class ResidualVariance:
     def _fit(self, shares: Floats, integrands: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         mixture = shares @ self.densities
         weighted = self.basis / mixture
-        inverse = np.linalg.inv(weighted @ self.basis.T)
+        inverse = np.linalg.inv(weighted @ self.basis.T).astype(np.float64, copy=False)
         residuals = (integrands - (integrands @ weighted.T @ inverse) @ self.basis) / mixture
         return mixture, weighted, inverse, residuals
 

@@ -2,8 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -11,93 +10,103 @@ from typing import Any
 import numpy as np
 
 from mcbench.errors import InputError, unknown
+from mcbench.study import generators
 from mcbench.study.calls import bind, call_on_client
 from mcbench.study.cells import Cell, canonical, cell_from_key, cell_key, cell_text
 from mcbench.study.declarations import Theory
 from mcbench.study.definition import Definition, Function
+from mcbench.study.jobs import SAMPLER, Job, Program
 from mcbench.study.readonly import protect
-from mcbench.study.replicate import Job
 from mcbench.study.streams import Streams
 
 
-@dataclass(frozen=True)
-class PreparedCell:
-    cell: Cell
-    job: Job
-    truth: dict[str, float]
-    sample_size: float | None
+class Work:
+    """A scenario made ready to run, with each piece of client-side work done once.
 
+    Making one checks every signature. `jobs` are the cells asked for, and with a precision `replications`
+    is their cap. `known` has those too that were restored from a study.
+    """
 
-class Preparer:
-    """Does a scenario's client-side work, each piece once. Making one checks every signature."""
-
-    def __init__(self, definition: Definition, seed: int) -> None:
+    def __init__(
+        self,
+        definition: Definition,
+        seed: int,
+        cells: Sequence[Cell] = (),
+        estimators: Sequence[str] = (),
+        replications: int = 0,
+    ) -> None:
         if not definition.estimators:
             raise InputError(
                 f"scenario {definition.name!r} has no estimator; add one with @scenario.estimator"
             )
-        self.definition, self.seed = definition, seed
+        self.definition, self.name, self.seed = definition, definition.name, seed
+        self.estimators, self.replications = estimators, replications
+        self.known: dict[str, Job] = {}
+        self.truths: dict[str, dict[str, float]] = {}
+        self.sample_sizes: dict[str, float | None] = {}
         self.files: dict[str, str] = {}  # from the digest that stands for an input in a cell, to its path
         self._digests: dict[tuple[str, str], str] = {}
         self._contents: dict[str, Any] = {}
-        self._results: dict[tuple[Function, str], Any] = {}
-        self._names = ["rng", *definition.parameters, *definition.setups]
-        self.sampler = definition.sampler and bind(definition.sampler, self._names, "the sampling step")
-        self.estimators = {
-            name: bind(estimator.function, self._names, f"estimator {name!r}", has_data=bool(self.sampler))
-            for name, estimator in definition.estimators.items()
-        }
+        self._results: dict[tuple[int, str], Any] = {}
+        self._signatures: dict[int, tuple[tuple[str, ...], set[str]]] = {}
         self._needs: dict[str, set[str]] = {name: {name} for name in definition.parameters}
         for name, function in definition.setups.items():  # a set-up may name only earlier ones
-            self._needs[name] = self._parameters_behind(function, f"set-up {name!r}")
-
-    def identify(self, cell: Cell) -> Cell:
-        """The cell with each input's path replaced by a digest of its content."""
-        return {name: self.identify_value(name, value) for name, value in cell.items()}
+            self._needs[name] = self._signature(function, f"set-up {name!r}")[1]
+        self.program = self._program()
+        self.jobs = list({job.cell: job for job in map(self._prepare, map(self._identify, cells))}.values())
 
     def identify_value(self, name: str, value: Any) -> Any:
+        """An input's path becomes a digest of its content."""
         return self._read(name, value) if name in self.definition.inputs else value
 
-    def restore(self, key: str, files: Mapping[str, str]) -> PreparedCell:
+    def restore(self, key: str, files: Mapping[str, str]) -> Job:
         """Prepare a stored cell, reading its inputs from where they were."""
+        if key in self.known:
+            return self.known[key]
         cell = cell_from_key(key)
         for name in self.definition.inputs:
             if cell[name] not in self._contents and self._read(name, files.get(cell[name])) != cell[name]:
                 raise InputError(f"{files[cell[name]]} has changed since the study read it")
-        return self.prepare({name: cell[name] for name in self.definition.parameters})
+        return self._prepare({name: cell[name] for name in self.definition.parameters})
 
-    def prepare(self, cell: Cell) -> PreparedCell:
-        definition, truth = self.definition, self._truth(cell)
-        known = tuple(dict.fromkeys((*truth, *definition.targets)))
-        active = {
-            name: estimator
-            for name, estimator in definition.estimators.items()
-            if estimator.when is None or self._evaluate(estimator.when, cell, f"when= of {name!r}")
-        }
-        for estimator in active.values():
-            for target in set(estimator.targets or ()) - set(known) if known else ():
-                raise unknown("target", target, known)
-        calls = {name: self.estimators[name] for name in active}
-        named = [name for call in (self.sampler, *calls.values()) if call for name in call.names]
-        job = Job(
-            scenario=definition.name,
-            cell=cell_key(cell),
-            seed=self.seed,
-            values={name: self._value(name, cell) for name in named if name != "rng"},
-            sampler=self.sampler,
-            estimators=calls,
-            targets={name: estimator.targets or known for name, estimator in active.items()},
-        )
-        return PreparedCell(cell, job, truth, self._sample_size(cell))
-
-    def theory(self, cell: Cell) -> list[Theory]:
+    def theory(self, job: Job) -> list[Theory]:
         values: list[Theory] = []
         for function in self.definition.theories:
-            given = self._evaluate(function, cell, "the theory") or []
+            given = self._evaluate(function, job.parameters, "the theory") or []
             values += [given] if isinstance(given, Theory) else given
         if not all(isinstance(value, Theory) for value in values):
             raise InputError("a theory function must yield mcbench.Theory values")
         return values
+
+    def _program(self) -> Program:
+        definition, names = self.definition, ["rng", *self._needs]
+        calls = {SAMPLER: bind(definition.sampler, names, "the sampling step")} if definition.sampler else {}
+        for name, estimator in definition.estimators.items():
+            calls[name] = bind(estimator.function, names, f"estimator {name!r}", has_data=SAMPLER in calls)
+        return Program({(self.name, name): call for name, call in calls.items()})
+
+    def _identify(self, cell: Cell) -> Cell:
+        return {name: self.identify_value(name, value) for name, value in cell.items()}
+
+    def _prepare(self, cell: Cell) -> Job:
+        definition, key, truth = self.definition, cell_key(cell), self._truth(cell)
+        known = tuple(dict.fromkeys((*truth, *definition.targets)))
+        targets = {
+            name: estimator.targets or known
+            for name, estimator in definition.estimators.items()
+            if estimator.when is None or self._evaluate(estimator.when, cell, f"when= of {name!r}")
+        }
+        for target in (target for own in targets.values() for target in own if known and target not in known):
+            raise unknown("target", target, known)
+        calls = filter(None, (self.program.calls.get((self.name, name)) for name in (SAMPLER, *targets)))
+        setups = {}
+        for name in dict.fromkeys(name for call in calls for name in call.names):
+            if name in definition.setups or name in definition.inputs:
+                setups[name] = f"{self.name} {name} {_relevant(cell, self._needs[name])}"
+                self.program.values[setups[name]] = self._value(name, cell)
+        self.truths[key], self.sample_sizes[key] = truth, self._sample_size(cell)
+        self.known[key] = Job(self.name, key, self.seed, cell, setups, targets)
+        return self.known[key]
 
     def _truth(self, cell: Cell) -> dict[str, float]:
         truth: Any = self.definition.truth
@@ -123,27 +132,34 @@ class Preparer:
             raise InputError(f"the sample size must be a positive number, not {size!r}")
         return None
 
-    def _value(self, name: str, cell: Cell) -> Any:
+    def _value(self, name: str, cell: Mapping[str, Any]) -> Any:
         if name in self.definition.setups:
             return self._evaluate(self.definition.setups[name], cell, f"set-up {name!r}")
         return self._contents[cell[name]] if name in self.definition.inputs else cell[name]
 
-    def _parameters_behind(self, function: Function, role: str) -> set[str]:
-        names = bind(function, ["rng", *self._needs], role).names
-        return set().union(*(self._needs[name] for name in names if name != "rng"))
+    def _signature(self, function: Function, role: str) -> tuple[tuple[str, ...], set[str]]:
+        """The names that a function asks for, and the parameters behind them."""
+        if id(function) not in self._signatures:
+            names = bind(function, ["rng", *self._needs], role).names
+            behind = set().union(*(self._needs[name] for name in names if name != "rng"))
+            self._signatures[id(function)] = names, behind
+        return self._signatures[id(function)]
 
-    def _evaluate(self, function: Function, cell: Cell, role: str) -> Any:
-        needs = self._parameters_behind(function, role)
-        relevant = {name: value for name, value in cell.items() if name in needs}
-        key = function, cell_key(relevant)
+    def _evaluate(self, function: Function, cell: Mapping[str, Any], role: str) -> Any:
+        names, needs = self._signature(function, role)
+        key = id(function), _relevant(cell, needs)
         if key not in self._results:
-            names = bind(function, self._names, role).names
             arguments = {name: protect(self._value(name, cell)) for name in names if name != "rng"}
+            streams = Streams(self.seed, self.name, key[1], role)
             if "rng" in names:
-                arguments["rng"] = Streams(self.seed, self.definition.name, key[1], role)()
+                arguments["rng"] = streams()
+            relevant = {name: value for name, value in cell.items() if name in needs}
             where = f"{role} at {cell_text(relevant)}" if relevant else role
-            result = call_on_client(where, function, **arguments)
-            self._results[key] = call_on_client(where, list, result) if hasattr(result, "send") else result
+            with generators.borrowed():
+                generators.seed(generators.GLOBAL.items(), streams, 0)
+                result = call_on_client(where, function, **arguments)
+                result = call_on_client(where, list, result) if hasattr(result, "send") else result
+            self._results[key] = _as_it_travels(result)
         return self._results[key]
 
     def _read(self, name: str, path: object) -> str:
@@ -153,8 +169,19 @@ class Preparer:
             file = Path(path).expanduser()
             content = call_on_client(f"reading {path}", self.definition.inputs[name], file)
             digest = self._digests[name, path] = f"sha256:{_digest(content)[:16]}"
-            self._contents[digest], self.files[digest] = content, str(file.resolve())
+            self._contents[digest], self.files[digest] = _as_it_travels(content), str(file.resolve())
         return self._digests[name, path]
+
+
+def _relevant(cell: Mapping[str, Any], names: set[str]) -> str:
+    return cell_key({name: cell[name] for name in names})
+
+
+def _as_it_travels(value: Any) -> Any:
+    """A strided array reaches a worker without its gaps, and BLAS sums the two in different orders."""
+    if type(value) is np.ndarray and not value.flags.forc:
+        return np.ascontiguousarray(value)
+    return tuple(map(_as_it_travels, value)) if type(value) is tuple else value
 
 
 def _is_finite(value: Any) -> bool:

@@ -1,0 +1,20 @@
+"""The tables that `compare` can give."""
+
+import pandas as pd
+
+from mcbench.analysis import comparison, summary, trends
+from mcbench.analysis.results import Results
+from mcbench.errors import InputError, unknown
+
+VIEWS = ("ratios", "rates", "ranks")
+
+
+def compared(results: Results, other: Results | None, baseline: str | None, view: str) -> pd.DataFrame:
+    if view not in VIEWS:
+        raise unknown("view", view, VIEWS)
+    if view == "ratios":
+        return comparison.compare(results, other, baseline)
+    if other is not None:
+        raise InputError(f"{view} describe one study, and two were given")
+    measures = summary.summarize(results, baseline)
+    return trends.rates(measures, results) if view == "rates" else trends.ranks(measures)

@@ -1,0 +1,6 @@
+import numba
+
+
+@numba.vectorize
+def doubled(x):
+    return 2 * x

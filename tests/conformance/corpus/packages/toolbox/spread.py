@@ -1,0 +1,4 @@
+def width():
+    from .units import THREE
+
+    return THREE

@@ -14,7 +14,7 @@ BENCH ?= .
 
 .PHONY: reproduce test lint ledger peers scale bench-check once-scenarios once-rest bench-compare bench-history
 
-reproduce: .venv/core ## The papers' examples on a local Dask cluster, with a verdict on each figure
+reproduce: .venv/core ## The papers' examples, with a verdict on each figure
 	$(BIN)/mcbench reproduce $(ARGS)
 
 test: .venv/dev

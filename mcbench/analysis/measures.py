@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcbench.analysis.replicates import Replicates
-from mcbench.analysis.tails import pareto_shape
+from mcbench.analysis.tails import LEAST_REPLICATIONS, pareto_shape
 from mcbench.methods.arrays import Floats
 
 LEVEL = 0.95
@@ -44,14 +44,17 @@ class Measured(NamedTuple):
         return Measured(self.value + shift, self.mcse, self.replications)
 
 
-def measure(group: Replicates, truth: float | None, sample_size: float | None) -> dict[str, Measured]:
-    """Every measure that these results allow."""
+def measure(
+    group: Replicates, truth: float | None, sample_size: float | None, *, brief: bool = False
+) -> dict[str, Measured]:
+    """Every measure that these results allow. `brief` leaves out the quantiles, which need sorting."""
     found: dict[str, Measured] = {}
     count = group.estimate.size
     if count:
         found |= moments(group.estimate, truth, sample_size)
         found |= _intervals(group, truth, found["mean"].value)
-        found |= _quantiles(group.estimate, truth)
+        found |= {} if brief else _quantiles(group.estimate, truth)
+        found |= _tail(group.estimate, truth)
     if math.isfinite(group.seconds):
         found["seconds"] = Measured(group.seconds, math.nan, count)
     means = {"evaluations": group.evaluations} | {f"mean_{name}": m for name, m in group.diagnostics.items()}
@@ -72,7 +75,7 @@ def never_varied(group: Replicates, truth: float | None) -> bool:
 
 
 def moments(estimates: Floats, truth: float | None, sample_size: float | None = None) -> dict[str, Measured]:
-    count, mean = estimates.size, float(estimates.mean())
+    count, mean = estimates.size, float(estimates.sum()) / estimates.size
     found = {"mean": Measured(mean, math.nan, count)}
     if count > 1:
         squares, unit = scaled_squares(estimates, mean)
@@ -166,20 +169,25 @@ def _model_errors(estimates: Floats, std_errors: Floats) -> dict[str, Measured]:
 def _quantiles(estimates: Floats, truth: float | None) -> dict[str, Measured]:
     ordered = np.sort(estimates)
     found = {"median": _quantile(ordered, 0.5)}
-    centre = found["median"].value if truth is None else truth
-    ordered -= centre
     if truth is not None:
+        ordered -= truth
         levels = {"error_q05": 0.05, "median_error": 0.5, "error_q95": 0.95}
         found |= {name: _quantile(ordered, level) for name, level in levels.items()}
-    np.abs(ordered, out=ordered).sort()
-    if truth is not None:
-        found |= {
-            "median_absolute_error": _quantile(ordered, 0.5),
-            "absolute_error_q90": _quantile(ordered, 0.9),
-        }
-    if ordered[-1] > 100 * ROUNDING * abs(centre) and math.isfinite(shape := pareto_shape(ordered)):
-        found["pareto_shape"] = Measured(shape, math.nan, ordered.size)
+        np.abs(ordered, out=ordered).sort()
+        levels = {"median_absolute_error": 0.5, "absolute_error_q90": 0.9}
+        found |= {name: _quantile(ordered, level) for name, level in levels.items()}
     return found
+
+
+def _tail(estimates: Floats, truth: float | None) -> dict[str, Measured]:
+    if estimates.size < LEAST_REPLICATIONS:
+        return {}
+    centre = float(np.median(estimates)) if truth is None else truth
+    sizes = np.abs(estimates - centre)
+    sizes.sort()
+    if sizes[-1] > 100 * ROUNDING * abs(centre) and math.isfinite(shape := pareto_shape(sizes)):
+        return {"pareto_shape": Measured(shape, math.nan, sizes.size)}
+    return {}
 
 
 def _quantile(ordered: Floats, level: float) -> Measured:
@@ -197,8 +205,10 @@ def _quantile(ordered: Floats, level: float) -> Measured:
 
 
 def _mean(values: Floats) -> Measured:
-    error = float(values.std(ddof=1)) / math.sqrt(values.size) if values.size > 1 else math.nan
-    return Measured(float(values.mean()), error, values.size)
+    count, mean = values.size, float(values.sum()) / values.size
+    deviations = values - mean
+    error = math.sqrt(float(deviations @ deviations) / (count * (count - 1))) if count > 1 else math.nan
+    return Measured(mean, error, count)
 
 
 def _square_and_root(square: Measured, unit: float) -> tuple[Measured, Measured]:

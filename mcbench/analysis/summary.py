@@ -43,13 +43,18 @@ def as_frame(lines: list[Line], results: Results) -> "pd.DataFrame":
 
 
 @np.errstate(all="warn", under="ignore")  # a study's file may have set others
-def summary_lines(results: Results, baseline: str | None = None) -> list[Line]:
-    """The same without pandas, which takes longer to import than most tables take to compute."""
+def summary_lines(results: Results, baseline: str | None = None, *, brief: bool = False) -> list[Line]:
+    """The same without pandas, which takes longer to import than most tables take to compute.
+
+    `brief` computes only what the default table shows.
+    """
     check_baseline(results, baseline)
     lines = []
     for cell in results:
         theory = {(t.estimator, t.target, t.measure): t for t in cell.record.theory}
-        for (estimator, target), found in measures_of(cell, baseline, results.paired).items():
+        for (estimator, target), found in measures_of(
+            cell, baseline, results.paired, brief and not theory
+        ).items():
             for own in (t for t in theory.values() if (t.estimator, t.target) == (estimator, target)):
                 if own.simulated in found:
                     found.setdefault(own.measure, found[own.simulated])
@@ -61,13 +66,15 @@ def summary_lines(results: Results, baseline: str | None = None) -> list[Line]:
 
 
 def measures_of(
-    cell: CellResults, baseline: str | None, paired: bool
+    cell: CellResults, baseline: str | None, paired: bool, brief: bool = False
 ) -> dict[tuple[str, str], dict[str, Measured]]:
     measures = {}
     for (estimator, target), group in cell.groups.items():
         found = measures[estimator, target] = measure(
-            group, cell.record.truth.get(target), cell.record.sample_size
+            group, cell.record.truth.get(target), cell.record.sample_size, brief=brief
         )
+        if brief:
+            continue
         rivals = cell.estimators_of(target)
         reference = cell.groups.get((baseline or rivals[0], target))
         if len(rivals) > 1 and reference is group:

@@ -7,44 +7,24 @@ import warnings
 from collections.abc import Sequence
 from types import FrameType
 
-import typer
+import click
 
 import mcbench
 from mcbench.cli import analyse, browse, execute
 from mcbench.cluster.threads import limit_from_the_start
 from mcbench.errors import InputError, MonteCarloWarning, RunError
 
-app = typer.Typer(
-    help="Replication studies and benchmarks for Monte Carlo integration.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-app.command("list")(browse.list_scenarios)
-app.command()(browse.show)
-app.command()(browse.new)
-app.command()(execute.run)
-app.command()(browse.status)
-app.command()(execute.replay)
-app.command()(analyse.table)
-app.command()(analyse.compare)
-app.command()(execute.reproduce)
-app.command()(analyse.report)
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(mcbench.__version__, message="mcbench %(version)s", help="Show the version.")
+def app() -> None:
+    """Replication studies and benchmarks for Monte Carlo integration."""
 
 
-def _show_version(asked: bool) -> None:
-    if asked:
-        print(f"mcbench {mcbench.__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _options(
-    version: bool = typer.Option(False, "--version", callback=_show_version, help="Show the version."),
-) -> None:
-    pass
+for _module in (browse, execute, analyse):
+    for _command in vars(_module).values():
+        if isinstance(_command, click.Command):
+            app.add_command(_command)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -2,13 +2,14 @@
 
 import shlex
 import sys
-from typing import Annotated
+from pathlib import Path
 
-from typer import Argument
+import click
 
-from mcbench.cli.options import Folder
+from mcbench.cli import options
 
 
+@click.command("list")
 def list_scenarios() -> None:
     """List the built-in and installed scenarios."""
     from mcbench.cli.descriptions import catalogue_sheet
@@ -17,7 +18,9 @@ def list_scenarios() -> None:
     print(as_text(catalogue_sheet()))
 
 
-def show(scenario: Annotated[str, Argument(metavar="SCENARIO|FILE.py")]) -> None:
+@click.command()
+@click.argument("scenario", metavar="SCENARIO|FILE.py")
+def show(scenario: str) -> None:
     """Describe a scenario: its cells, estimators and published figures."""
     from mcbench.cli.descriptions import description
     from mcbench.study.catalogue import resolve
@@ -26,7 +29,9 @@ def show(scenario: Annotated[str, Argument(metavar="SCENARIO|FILE.py")]) -> None
     print("\n\n".join("\n".join(description(definition_of(found))) for found in resolve(scenario)))
 
 
-def new(name: Annotated[str, Argument(metavar="NAME")]) -> None:
+@click.command()
+@click.argument("name")
+def new(name: str) -> None:
     """Write NAME.py, a small scenario to start from."""
     from mcbench.cli.descriptions import write_example
 
@@ -35,7 +40,9 @@ def new(name: Annotated[str, Argument(metavar="NAME")]) -> None:
     print(f"mcbench: try it with: mcbench run {shlex.quote(str(path))}", file=sys.stderr)
 
 
-def status(folder: Folder) -> None:
+@click.command()
+@options.folder
+def status(folder: Path) -> None:
     """Count what a study has stored, and what it lacks."""
     from mcbench.cli.descriptions import status_sheets
     from mcbench.report.sheet import render

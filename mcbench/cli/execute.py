@@ -2,38 +2,36 @@
 
 import contextlib
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Any
 
-from typer import Argument, Option
+import click
 
 from mcbench.cli import options
 from mcbench.errors import InputError
 
 
+@click.command()
+@click.argument("source", metavar="SCENARIO|FILE.py|STUDY.toml")
+@options.running
+@options.assignments
+@options.value("--preset", "NAME", "A preset of the scenario, such as quick.")
+@options.value("--estimator", "NAME", "Run only this estimator.", multiple=True)
+@options.switch("--dashboard", "Serve Dask's dashboard, on loopback.")
+@options.value(
+    "--precision", "P", "Run until each RMSE has this relative error; --replications is the cap.", type=float
+)
+@options.value("--timeout", "SECONDS", "Fail a call that takes longer.", type=float)
+@options.switch("--retry-failed", "Run the stored failures again.")
 def run(
-    source: Annotated[str, Argument(metavar="SCENARIO|FILE.py|STUDY.toml")],
-    replications: options.Replications = None,
-    seed: options.Seed = None,
-    assignments: options.Assignments = None,
-    preset: Annotated[
-        str | None, Option(metavar="NAME", help="A preset of the scenario, such as quick.")
-    ] = None,
-    estimator: Annotated[list[str] | None, Option(metavar="NAME", help="Run only this estimator.")] = None,
-    out: options.Out = None,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    serial: options.Serial = False,
-    dashboard: Annotated[bool, Option("--dashboard", help="Serve Dask's dashboard, on loopback.")] = False,
-    precision: Annotated[
-        float | None,
-        Option(metavar="P", help="Run until each RMSE has this relative error; --replications is the cap."),
-    ] = None,
-    timeout: Annotated[float | None, Option(metavar="SECONDS", help="Fail a call that takes longer.")] = None,
-    retry_failed: Annotated[bool, Option("--retry-failed", help="Run the stored failures again.")] = False,
-    redo: options.Redo = None,
-    allow_differences: options.AllowDifferences = False,
+    source: str,
+    replications: int | None,
+    assignments: Sequence[str],
+    preset: str | None,
+    estimator: Sequence[str],
+    out: Path | None,
+    **given: Any,
 ) -> None:
     """Run a study, or whatever it still lacks, and print its table."""
     from mcbench.cli.overrides import amended, cluster_for, parse_assignments, study_named, with_given
@@ -42,39 +40,32 @@ def run(
 
     with _running():
         study = study_named(source)
-        changes = parse_assignments(assignments or [])
-        requests = amended(study.requests, changes, estimator or [], replications=replications, preset=preset)
-        settings = with_given(
-            study.settings,
-            seed=seed,
-            cluster=cluster_for(study.settings.cluster, workers, scheduler, serial, dashboard),
-            precision=precision,
-            timeout=timeout,
-            redo=redo,
-            retry_failed=retry_failed,
-            allow_differences=allow_differences,
-        )
+        changes = parse_assignments(assignments)
+        requests = amended(study.requests, changes, estimator, replications=replications, preset=preset)
+        where = [given.pop(name) for name in ("workers", "scheduler", "serial", "dashboard")]
+        settings = with_given(study.settings, cluster=cluster_for(study.settings.cluster, *where), **given)
         run_study(out or study.out, requests, settings, Progress())
     from mcbench.cli.output import closing_output
 
     print(closing_output(out or study.out))
 
 
+@click.command()
+@click.argument("scenarios", metavar="[SCENARIO]...", nargs=-1)
+@options.switch("--quick", "A small run: agreement is then undecided.")
+@options.switch("--full", "Every published size, which takes hours.")
+@options.running
+@options.form
 def reproduce(
-    scenarios: Annotated[list[str] | None, Argument(metavar="[SCENARIO]...", help="By default, all.")] = None,
-    quick: Annotated[bool, Option("--quick", help="A small run: agreement is then undecided.")] = False,
-    full: Annotated[bool, Option("--full", help="Every published size, which takes hours.")] = False,
-    replications: options.Replications = None,
-    seed: options.Seed = None,
-    out: options.Out = None,
-    form: options.Format = "text",
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    serial: options.Serial = False,
-    redo: options.Redo = None,
-    allow_differences: options.AllowDifferences = False,
+    scenarios: Sequence[str],
+    quick: bool,
+    full: bool,
+    replications: int | None,
+    out: Path | None,
+    form: str,
+    **given: Any,
 ) -> None:
-    """Run the papers' examples, and give each published figure a verdict."""
+    """Run the papers' examples, by default all, and give each published figure a verdict."""
     if quick and full:
         raise InputError("choose --quick or --full, not both")
     from mcbench.cli.output import verdict_output
@@ -84,24 +75,29 @@ def reproduce(
     from mcbench.run.steps import run_study
 
     preset = "quick" if quick else "full" if full else None
-    cluster = ClusterOptions(workers=workers, scheduler=scheduler, serial=serial)
-    settings = Settings(seed=seed, cluster=cluster, redo=redo or (), allow_differences=allow_differences)
+    cluster = ClusterOptions(**{name: given.pop(name) for name in ("workers", "scheduler", "serial")})
+    settings = Settings(cluster=cluster, **given)
     folder = out or Path("results") / (f"reproduce-{preset}" if preset else "reproduce")
     with _running():
-        requests = published_requests(scenarios or [], preset, replications)
+        requests = published_requests(scenarios, preset, replications)
         run_study(folder, requests, settings, Progress())
     print(verdict_output(folder, [request.definition.name for request in requests], form))
 
 
+@click.command()
+@options.folder
+@options.value("--replication", "N", "The replication's number, from 0.", type=int, required=True)
+@options.assignments
+@options.value("--estimator", "NAME", "Replay only this estimator.")
+@options.value("--scenario", "NAME|FILE.py", "The scenario, or where its code now is.")
+@options.switch("--pdb", "Open the debugger at an exception.")
 def replay(
-    folder: options.Folder,
-    replication: Annotated[int, Option(metavar="N", help="The replication's number, from 0.")],
-    assignments: options.Assignments = None,
-    estimator: Annotated[str | None, Option(metavar="NAME", help="Replay only this estimator.")] = None,
-    scenario: Annotated[
-        str | None, Option(metavar="NAME|FILE.py", help="The scenario, or where its code now is.")
-    ] = None,
-    pdb: Annotated[bool, Option("--pdb", help="Open the debugger at an exception.")] = False,
+    folder: Path,
+    replication: int,
+    assignments: Sequence[str],
+    estimator: str | None,
+    scenario: str | None,
+    pdb: bool,
 ) -> None:
     """Run one replication again in this process, and set it against the stored one."""
     from mcbench.cli.output import replay_output
@@ -116,7 +112,7 @@ def replay(
 
             post_mortem(error.__traceback__)
 
-    settings = parse_assignments(assignments or [])
+    settings = parse_assignments(assignments)
     print(replay_output(replaying.replay(folder, replication, settings, estimator, scenario, on_error)))
 
 

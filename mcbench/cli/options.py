@@ -1,19 +1,21 @@
 """Options that several commands share."""
 
-from pathlib import Path
-from typing import Annotated
+import functools
+from collections.abc import Callable
+from typing import Any
 
-from typer import Argument, BadParameter, Option
+import click
 
 from mcbench.errors import InputError, unknown
 from mcbench.store.folders import local_path
 
 FORMS = ("text", "csv", "json", "markdown", "latex")
+Decorator = Callable[[Any], Any]
 
 
 def _form(text: str) -> str:
     if text.lower() not in FORMS:
-        raise BadParameter(str(unknown("format", text, FORMS)))
+        raise unknown("format", text, FORMS)
     return text.lower()
 
 
@@ -24,66 +26,47 @@ def _count(text: str) -> int:
             return int(float(text))
     except ValueError:
         pass
-    raise BadParameter(f"it must be a whole number such as 1000 or 1e4, not {text!r}")
-
-
-def _path(text: str) -> Path:
-    try:
-        return local_path(text)
-    except InputError as error:
-        raise BadParameter(str(error)) from None
+    raise InputError(f"it must be a whole number such as 1000 or 1e4, not {text!r}")
 
 
 def comma_list(text: str | None) -> tuple[str, ...]:
     return tuple(filter(None, map(str.strip, (text or "").split(","))))
 
 
-Format = Annotated[
-    str, Option("--format", parser=_form, metavar="|".join(FORMS), help="The form of the output.")
-]
-Folder = Annotated[Path, Argument(parser=_path, metavar="DIR", help="A study's folder.")]
-Results = Annotated[
-    Path,
-    Argument(
-        parser=_path, metavar="DIR|FILE", help="A study's folder, or a CSV or Parquet file of replications."
-    ),
-]
-Replications = Annotated[int | None, Option(parser=_count, metavar="N", help="Replications of each cell.")]
-Seed = Annotated[int | None, Option(metavar="S", help="The seed. By default the study's own, or 0.")]
-Out = Annotated[
-    Path | None,
-    Option(parser=_path, metavar="DIR", help="The study's folder. By default one under results/."),
-]
-Assignments = Annotated[
-    list[str] | None, Option("--set", metavar="NAME=V1,V2", help="Values of a parameter.")
-]
-Workers = Annotated[
-    int | None, Option(metavar="N", help="The size of the cluster. By default a local worker per core.")
-]
-Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Use this running Dask scheduler.")]
-Serial = Annotated[bool, Option("--serial", help="Run in this process.")]
-Redo = Annotated[list[str] | None, Option(metavar="NAME", help="Replace this estimator's stored rows.")]
-AllowDifferences = Annotated[
-    bool,
-    Option("--allow-differences", help="Go on although the code, the truth or a worker's versions differ."),
-]
-Baseline = Annotated[
-    str | None, Option(metavar="NAME", help="The estimator to compare with. By default the first.")
-]
+def value(flag: str, metavar: str, text: str, *names: str, **settings: Any) -> Decorator:
+    return click.option(flag, *names, metavar=metavar, help=text, **settings)
 
-Estimate = Annotated[str | None, Option(metavar="COL", help="For a FILE: the column of estimates.")]
-Estimator = Annotated[
-    str | None, Option(metavar="COL", help="For a FILE: the column that names the estimator.")
-]
-Truth = Annotated[str | None, Option(metavar="X|COL", help="For a FILE: the true value, or its column.")]
-StdError = Annotated[str | None, Option(metavar="COL", help="For a FILE: the column of standard errors.")]
-By = Annotated[str | None, Option(metavar="COL,COL", help="For a FILE: the columns that make a cell.")]
-Replication = Annotated[
-    str | None, Option(metavar="COL", help="For a FILE: the column that pairs replications.")
-]
-Encoding = Annotated[
-    str | None, Option(metavar="NAME", help="For a FILE: its encoding, where that is ambiguous.")
-]
-Decimal = Annotated[
-    str | None, Option(metavar="MARK", help="For a FILE: its decimal mark, where that is ambiguous.")
-]
+
+def switch(flag: str, text: str) -> Decorator:
+    return click.option(flag, is_flag=True, help=text)
+
+
+def together(*decorators: Decorator) -> Decorator:
+    return lambda command: functools.reduce(lambda inner, outer: outer(inner), reversed(decorators), command)
+
+
+form = value("--format", "|".join(FORMS), "The form of the output.", "form", type=_form, default="text")
+folder = click.argument("folder", metavar="DIR", type=local_path)
+results = click.argument("source", metavar="DIR|FILE", type=local_path)
+assignments = value("--set", "NAME=V1,V2", "Values of a parameter.", "assignments", multiple=True)
+baseline = value("--baseline", "NAME", "The estimator to compare with. By default the first.")
+running = together(
+    value("--replications", "N", "Replications of each cell.", type=_count),
+    value("--seed", "S", "The seed. By default the study's own, or 0.", type=int),
+    value("--out", "DIR", "The study's folder. By default one under results/.", type=local_path),
+    value("--workers", "N", "The size of the cluster. By default a local worker per core.", type=int),
+    value("--scheduler", "ADDRESS", "Use this running Dask scheduler."),
+    switch("--serial", "Run in this process."),
+    value("--redo", "NAME", "Replace this estimator's stored rows.", multiple=True),
+    switch("--allow-differences", "Go on although the code, the truth or a worker's versions differ."),
+)
+outside_columns = together(
+    value("--estimate", "COL", "For a FILE: the column of estimates."),
+    value("--estimator", "COL", "For a FILE: the column that names the estimator."),
+    value("--truth", "X|COL", "For a FILE: the true value, or its column."),
+    value("--std-error", "COL", "For a FILE: the column of standard errors."),
+    value("--by", "COL,COL", "For a FILE: the columns that make a cell."),
+    value("--replication", "COL", "For a FILE: the column that pairs replications."),
+    value("--encoding", "NAME", "For a FILE: its encoding, where that is ambiguous."),
+    value("--decimal", "MARK", "For a FILE: its decimal mark, where that is ambiguous."),
+)

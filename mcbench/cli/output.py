@@ -23,7 +23,7 @@ _MOST_ROWS_AT_ONCE = 2_000_000
 def table_output(
     results: Results, form: str, measures: Sequence[str] = (), baseline: str | None = None
 ) -> str:
-    lines = summary.summary_lines(results, baseline)
+    lines = summary.summary_lines(results, baseline, brief=not measures and form not in ("csv", "json"))
     chosen = chosen_measures(lines, measures)
 
     def frame() -> "pd.DataFrame":

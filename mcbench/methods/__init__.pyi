@@ -60,7 +60,6 @@ from .partitions.lepage import vegas as vegas
 from .partitions.split import split_vegas as split_vegas
 from .weighting.likelihood import likelihood as likelihood
 from .weighting.mixture import Mixture as Mixture
-from .weighting.mixture import allocate as allocate
 from .weighting.mixture import defensive as defensive
 from .weighting.mixture import pool as pool
 from .weighting.multiple import multiple_importance as multiple_importance
@@ -68,3 +67,4 @@ from .weighting.plain import difference as difference
 from .weighting.plain import importance as importance
 from .weighting.plain import self_normalised as self_normalised
 from .weighting.regression import regression as regression
+from .weighting.shares import allocate as allocate

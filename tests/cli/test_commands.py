@@ -18,7 +18,7 @@ def test_help_imports_nothing_heavy():
     )
     imported = set(re.findall(r"\| +(\w+)", done.stderr))
     assert "reproduce" in done.stdout
-    assert "typer" in imported
+    assert "click" in imported
     assert not imported & {"dask", "distributed", "pandas", "numba", "numpy", "pyarrow", "matplotlib"}
 
 

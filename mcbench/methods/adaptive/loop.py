@@ -12,8 +12,8 @@ from mcbench.methods.arrays import Floats, as_rng, as_size, check_finite, check_
 from mcbench.methods.estimate import Estimate
 from mcbench.methods.integrand import Function, Integrand, call_on_points, warn_of_zeros
 from mcbench.methods.proposals import as_proposal
-from mcbench.methods.weighting.mixture import allocate
 from mcbench.methods.weighting.plain import importance, self_normalised
+from mcbench.methods.weighting.shares import allocate
 
 Sampler = TypeVar("Sampler")
 Drawn = TypeVar("Drawn")

@@ -13,9 +13,10 @@ from mcbench.methods.allocation.quantiles import as_levels, weighted_quantiles
 from mcbench.methods.arrays import Floats, Ints, as_rng, as_size
 from mcbench.methods.estimate import Estimate
 from mcbench.methods.weighting.likelihood import likelihood
-from mcbench.methods.weighting.mixture import allocate, pool
+from mcbench.methods.weighting.mixture import pool
 from mcbench.methods.weighting.plain import importance, self_normalised
 from mcbench.methods.weighting.regression import regression
+from mcbench.methods.weighting.shares import allocate
 
 ESTIMATORS = ("likelihood", "regression", "stratified")
 _BLOCK = 1 << 14

@@ -12,7 +12,7 @@ from mcbench.methods.allocation.problem import Problem
 from mcbench.methods.allocation.proportions import Proportions, choose_proportions
 from mcbench.methods.arrays import as_rng, as_size
 from mcbench.methods.estimate import Estimate
-from mcbench.methods.weighting.mixture import allocate
+from mcbench.methods.weighting.shares import allocate
 
 
 @dataclass(frozen=True)

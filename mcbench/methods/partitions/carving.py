@@ -9,7 +9,7 @@ from mcbench.methods.estimate import Estimate
 from mcbench.methods.integrand import Function, Integrand
 from mcbench.methods.partitions.boxes import stratified_estimate
 from mcbench.methods.partitions.extremes import Survey, survey, survey_cost
-from mcbench.methods.weighting.mixture import allocate
+from mcbench.methods.weighting.shares import allocate
 
 _NEAR, _REACH = 0.05, 0.5  # the chapter's β and α
 _PROBES = 0.5 ** np.arange(7.0, -1.0, -1.0)  # along each ray from the mode, as shares of the longest cut

@@ -11,6 +11,7 @@ from mcbench.errors import InputError
 from mcbench.methods.arrays import Floats, Ints, as_rng, as_size, as_table, check_log_density
 from mcbench.methods.proposals import as_proposal, log_densities, stacked_draws
 from mcbench.methods.weighting import kernels
+from mcbench.methods.weighting.shares import allocate, as_shares
 from mcbench.methods.weighting.terms import without_rounding_noise
 
 
@@ -35,21 +36,13 @@ class MixtureSample:
     controls: Floats
 
 
-def allocate(shares: ArrayLike, n: int) -> Ints:
-    """Whole numbers in proportion to `shares` that add up to n, by largest remainder."""
-    exact = _normalised(shares) * as_size(n, "n", least=0)
-    counts = np.floor(exact).astype(np.int64)
-    counts[np.argsort(counts - exact, kind="stable")[: int(n) - counts.sum()]] += 1
-    return counts
-
-
 def pool(log_q: ArrayLike, counts: ArrayLike) -> Pooled:
     """Treat draws from several normalised proposals as draws from their mixture (Tan 2004, section 3.3).
 
     `log_q` is (proposals, draws); `counts` are the draws from each, or any numbers in that proportion.
     A proposal with no draws gives a valid control only if the others cover its support.
     """
-    table, shares = as_table(log_q, "log_q"), _normalised(counts)
+    table, shares = as_table(log_q, "log_q"), as_shares(counts)
     if len(shares) != len(table):
         raise InputError(f"log_q has {len(table)} rows, but there are {len(shares)} counts")
     check_log_density(table, "log_q")
@@ -68,7 +61,7 @@ class Mixture:
 
     def __init__(self, proposals: Sequence[Any], shares: ArrayLike | None = None) -> None:
         self._proposals = [as_proposal(proposal) for proposal in proposals]
-        self.shares = _normalised(np.ones(len(proposals)) if shares is None else shares)
+        self.shares = as_shares(np.ones(len(proposals)) if shares is None else shares)
         if len(self.shares) != len(proposals):
             raise InputError(f"there are {len(proposals)} proposals but {len(self.shares)} shares")
 
@@ -106,11 +99,3 @@ def defensive(nominal: Any, proposal: Any, *, share: float = 0.1) -> Mixture:
     if not 0 < share < 1:
         raise InputError(f"share must lie between 0 and 1, not {share}")
     return Mixture([nominal, proposal], [share, 1 - share])
-
-
-def _normalised(shares: ArrayLike) -> Floats:
-    given = np.asarray(shares, dtype=np.float64)
-    total = given.sum()
-    if given.ndim != 1 or not 0 < total < np.inf or given.min() < 0:
-        raise InputError(f"shares must be a list of non-negative numbers, not all zero; got {shares!r}")
-    return given / total

@@ -59,7 +59,7 @@ class _Code:
             raise
         except Exception as error:
             return RunError(f"a worker cannot run the scenario: {describe(error)}")
-        computed.notices, unpacker.notices = unpacker.notices, []
+        computed.notices, unpacker.notices = computed.notices + unpacker.notices, []
         return computed
 
 

@@ -27,7 +27,7 @@ from mcbench.study.replicate import Terms
 
 _START = (
     "import json, sys; sys.path[:] = json.loads(sys.argv[1]); from mcbench.cluster.child import serve; "
-    "serve(*json.loads(sys.argv.pop(2)))"
+    "serve(*json.loads(sys.argv[2]))"
 )
 
 

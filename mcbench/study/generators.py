@@ -14,11 +14,22 @@ import numpy as np
 
 from mcbench.study.streams import Streams
 
-KINDS = (np.random.Generator, np.random.RandomState, random.Random)
 GLOBAL: dict[str, Any] = {"numpy": np.random.normal.__self__, "python": random.random.__self__}  # type: ignore[attr-defined]
 NUMBA = "numba"  # stands for the two generators of compiled code
 _forks: list[None] = []
 os.register_at_fork(before=lambda: _forks.append(None))
+
+
+def is_generator(value: Any) -> bool:
+    kinds = np.random.Generator | np.random.RandomState | random.Random
+    return isinstance(value, kinds) and not isinstance(value, random.SystemRandom)
+
+
+def is_sequence(value: Any) -> bool:
+    """A quasi-random sequence goes on from where its last user left it, and no seed can mend that."""
+    return any(
+        kind.__name__ in ("Sobol", "Halton") and "scipy" in kind.__module__ for kind in type(value).__mro__
+    )
 
 
 def seed(generators: Iterable[tuple[str, Any]], streams: Streams, replication: int) -> None:
@@ -32,7 +43,8 @@ def seed(generators: Iterable[tuple[str, Any]], streams: Streams, replication: i
         if isinstance(generator, random.Random):
             generator.seed(int.from_bytes(bits, "little"))
         elif isinstance(generator, np.random.Generator):
-            generator.bit_generator.state = type(generator.bit_generator)(np.frombuffer(bits, "<u4")).state
+            fresh = type(generator.bit_generator)(np.frombuffer(bits, "<u4"))
+            _restore(generator, fresh.__getstate__())  # with the sequence that it spawns from
         else:
             try:
                 generator.seed(np.frombuffer(bits, "<u4"))
@@ -42,19 +54,14 @@ def seed(generators: Iterable[tuple[str, Any]], streams: Streams, replication: i
 
 
 @contextlib.contextmanager
-def borrowed(generators: Iterable[Any] = ()) -> Iterator[None]:
-    """Put these and the global generators back on leaving."""
-    states = [(g, _state(g)) for g in (*GLOBAL.values(), *generators) if g is not NUMBA]
+def borrowed(generators: Iterable[Any]) -> Iterator[None]:
+    """Put these generators back on leaving."""
+    states = [(g, _state(g)) for g in generators if g is not NUMBA]
     try:
         yield
     finally:
         for generator, state in states:
-            if isinstance(generator, random.Random):
-                generator.setstate(state)
-            elif isinstance(generator, np.random.Generator):
-                generator.bit_generator.state = state
-            else:
-                generator.set_state(state)
+            _restore(generator, state)
 
 
 def watch() -> Callable[[], set[str]]:
@@ -75,8 +82,17 @@ def _state(generator: Any) -> Any:
     if isinstance(generator, random.Random):
         return generator.getstate()
     if isinstance(generator, np.random.Generator):
-        return generator.bit_generator.state
+        return generator.bit_generator.__getstate__()
     return generator.get_state(legacy=False)
+
+
+def _restore(generator: Any, state: Any) -> None:
+    if isinstance(generator, random.Random):
+        generator.setstate(state)
+    elif hasattr(generator, "bit_generator"):
+        generator.bit_generator.__setstate__(state)
+    else:
+        generator.set_state(state)
 
 
 @functools.cache

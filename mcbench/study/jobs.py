@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from mcbench.study.calls import Call
 from mcbench.study.code.digests import Hashed
 from mcbench.study.code.survey import Survey
+from mcbench.study.readonly import can_share, protect
 from mcbench.study.rows import Label, Place, Rows
 
 SAMPLER = ""  # the sampling step's name, which no estimator can have
@@ -51,11 +52,24 @@ class Program:
     arrays: Hashed = field(default_factory=dict)  # the digests of those that have been surveyed
     global_generators: dict[str, set[str]] = field(default_factory=dict)  # those in use, by scenario
     hopeless: set[tuple[Step, str]] = field(default_factory=set)  # out of memory even in a fresh process
+    texts: set[str] = field(default_factory=set)  # of parameters, which may be formulas that name globals
 
     def __post_init__(self) -> None:
-        self.own_generators = {
-            step: Survey(call.function, arrays=self.arrays).generators() for step, call in self.calls.items()
-        }
+        surveys = {step: Survey(call.function) for step, call in self.calls.items()}
+        self._found = {step: (own.generators(), own.sequences) for step, own in surveys.items()}
+
+    def state_of(self, step: Step, job: Job) -> tuple[list[tuple[str, Any]], list[Any]]:
+        """The generators and quasi-random sequences that a call can reach through its code or its set-ups."""
+        found, sequences = self._found[step]
+        for name in self.calls[step].names:
+            if name in job.setups and not can_share(value := self.values[job.setups[name]]):
+                # A call gets its own copy of most things in a set-up. Only the rest can carry state.
+                kept, given = (Survey(own) for own in (value, protect(value)))
+                found = found + [
+                    (f"{name} {label}", g) for label, g in given.generators() if id(g) in kept.seen
+                ]
+                sequences = sequences + given.sequences
+        return found, sequences
 
 
 def merged(programs: Sequence[Program]) -> Program:
@@ -63,6 +77,7 @@ def merged(programs: Sequence[Program]) -> Program:
         {step: call for program in programs for step, call in program.calls.items()},
         {key: value for program in programs for key, value in program.values.items()},
         {key: value for program in programs for key, value in program.arrays.items()},
+        texts=set().union(*(program.texts for program in programs)),
     )
 
 

@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import importlib
+import os
 import platform
 import subprocess
 import sys
@@ -46,10 +47,17 @@ def fingerprint(work: Work, estimator: str) -> str:
     definition = work.definition
     declared = definition.estimators[estimator]
     code = definition.sampler, definition.setups, declared.function, declared.targets, definition.targets
-    survey = Survey(*code, list(next(iter(work.truths.values()), {})), arrays=work.program.arrays)
+    survey = Survey(
+        *code,
+        list(next(iter(work.truths.values()), {})),
+        arrays=work.program.arrays,
+        texts=work.program.texts,
+    )
     digest = hashlib.sha256(survey.state() + repr((versions(), _settings())).encode())
     for text in sorted(source.text for source in survey.sources.values()):
         digest.update(text)
+    if os.path.isfile(script := survey.namespaces.get("__main__", {}).get("__file__", "")):
+        digest.update(Path(script).read_bytes())
     for name in sorted(survey.libraries - sys.stdlib_module_names - {"__main__", "mcbench", *versions()}):
         digest.update(edition_of(name))
     return digest.hexdigest()[:16]

@@ -1,5 +1,6 @@
 """Running a chunk of replications in this process."""
 
+import contextlib
 import errno
 import math
 import sys
@@ -55,8 +56,7 @@ def replicate(
     scenario = tasks[0].job.scenario
     used = program.global_generators.setdefault(scenario, set())
     is_short = sum(len(task.replications) for task in tasks) <= _MOST_SEEDED_ANYWAY
-    own = [g for step, found in program.own_generators.items() if step[0] == scenario for _, g in found]
-    with generators.borrowed(own):
+    with generators.borrowed(generators.GLOBAL.values()):
         while True:
             seeded = set(generators.GLOBAL if is_short or terms.timeout else used)
             newly_used = generators.watch()
@@ -82,11 +82,12 @@ class _Chunk:
         self.program, self.terms, self.position = program, terms, position
         self.seeded = [(name, generators.GLOBAL[name]) for name in seeded]
         self.rows, self.computed = RowBuilder(), Computed()
+        self.undo, self._borrowed = contextlib.ExitStack(), set[int]()
         self.warning: str | None = None  # the first of the call that is running
 
     def run(self, tasks: Sequence[Task]) -> Computed:
         deadline, computed = perf_counter() + self.terms.seconds, self.computed
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), self.undo:
             warnings.simplefilter("always")
             warnings.simplefilter("ignore", ResourceWarning)  # these come whenever the collector runs
             warnings.showwarning = self._hear
@@ -134,6 +135,21 @@ class _Chunk:
                 return count
         return len(task.replications)
 
+    def borrow(self, own: list[tuple[str, Any]], sequences: list[Any]) -> None:
+        """Put these generators back at the end, and say then if a sequence has moved."""
+        if new := [generator for _, generator in own if id(generator) not in self._borrowed]:
+            self.undo.enter_context(generators.borrowed(new))
+            self._borrowed.update(map(id, new))
+        for sequence in sequences:
+            self.undo.callback(self._check_still, sequence, sequence.num_generated)
+
+    def _check_still(self, sequence: Any, count: int) -> None:
+        if sequence.num_generated != count:
+            self.computed.notices.append(
+                f"one {type(sequence).__name__} sequence serves many replications, so each process repeats "
+                "its points; make it inside the function, from rng"
+            )
+
     def _hear(self, message: object, category: type[Warning], *_: object, **__: object) -> None:
         if self.warning is None and not _happens_once(sys._getframe()):
             self.warning = f"{category.__name__}: {message}"
@@ -162,7 +178,9 @@ class _Step:
             if key != "rng"
         }
         self.mutable = [key for key, value in self.arguments.items() if not can_share(value)]
-        self.generators = chunk.seeded + program.own_generators.get((job.scenario, name), [])
+        own, sequences = program.state_of((job.scenario, name), job)
+        chunk.borrow(own, sequences)
+        self.generators = chunk.seeded + own
         self.rngs: Iterator[np.random.Generator] | None = None
         if self.generators or "rng" in call.names:
             self.streams = Streams(job.seed, *job.place, *(("estimator", name) if name else ("sample",)))

@@ -13,6 +13,7 @@ from mcbench.errors import InputError, unknown
 from mcbench.study import generators
 from mcbench.study.calls import bind, call_on_client
 from mcbench.study.cells import Cell, canonical, cell_from_key, cell_key, cell_text
+from mcbench.study.code.survey import Survey
 from mcbench.study.declarations import Theory
 from mcbench.study.definition import Definition, Function
 from mcbench.study.jobs import SAMPLER, Job, Program
@@ -49,6 +50,7 @@ class Work:
         self._contents: dict[str, Any] = {}
         self._results: dict[tuple[int, str], Any] = {}
         self._signatures: dict[int, tuple[tuple[str, ...], set[str]]] = {}
+        self._generators: dict[int, list[tuple[str, Any]]] = {}
         self._needs: dict[str, set[str]] = {name: {name} for name in definition.parameters}
         for name, function in definition.setups.items():  # a set-up may name only earlier ones
             self._needs[name] = self._signature(function, f"set-up {name!r}")[1]
@@ -105,6 +107,7 @@ class Work:
                 setups[name] = f"{self.name} {name} {_relevant(cell, self._needs[name])}"
                 self.program.values[setups[name]] = self._value(name, cell)
         self.truths[key], self.sample_sizes[key] = truth, self._sample_size(cell)
+        self.program.texts.update(value for value in cell.values() if isinstance(value, str))
         self.known[key] = Job(self.name, key, self.seed, cell, setups, targets)
         return self.known[key]
 
@@ -155,12 +158,19 @@ class Work:
                 arguments["rng"] = streams()
             relevant = {name: value for name, value in cell.items() if name in needs}
             where = f"{role} at {cell_text(relevant)}" if relevant else role
-            with generators.borrowed():
-                generators.seed(generators.GLOBAL.items(), streams, 0)
+            # Without parameters it runs once, so it can go on from the seed that its module gave.
+            own = [*generators.GLOBAL.items(), *(self._generators_of(function) if needs else ())]
+            with generators.borrowed(generator for _, generator in own):
+                generators.seed(own, streams, 0)
                 result = call_on_client(where, function, **arguments)
                 result = call_on_client(where, list, result) if hasattr(result, "send") else result
             self._results[key] = _as_it_travels(result)
         return self._results[key]
+
+    def _generators_of(self, function: Function) -> list[tuple[str, Any]]:
+        if id(function) not in self._generators:
+            self._generators[id(function)] = Survey(function).generators()
+        return self._generators[id(function)]
 
     def _read(self, name: str, path: object) -> str:
         if not isinstance(path, str):

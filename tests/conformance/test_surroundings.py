@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import sysconfig
+from pathlib import Path
 
 import psutil
 import pytest
@@ -159,3 +160,43 @@ def test_a_leak_costs_no_innocent_estimator_a_row(tmp_path, way):
     failures = mc.read(tmp_path / "results/s").query("status == 'failed'")
     assert set(failures["estimator"]) == {"greedy"}
     assert failures["message"].str.contains("MemoryError").all()
+
+
+def test_a_file_that_clears_its_results_and_parses_arguments_at_the_top(tmp_path):
+    model = """
+        import argparse, shutil, numba
+
+        shutil.rmtree("results", ignore_errors=True)
+        parser = argparse.ArgumentParser()
+        parser.add_argument("--sigma", type=float, default=1.0)
+        SIGMA = parser.parse_args().sigma
+        scaled = numba.njit("float64(float64)")(lambda x: SIGMA + x)
+    """
+    script = """
+        import model
+
+        scenario = mc.Scenario("s", replications=5)
+        scenario.estimator(lambda rng: model.scaled(rng.random()), name="e")
+        mc.run(scenario, out="results/s", workers=1)
+    """
+    write(tmp_path / "model.py", model)
+    subprocess.run([sys.executable, write(tmp_path / "s.py", script), "--sigma=5"], cwd=tmp_path, check=True)
+    assert mc.read(tmp_path / "results/s")["estimate"].between(5, 6).sum() == 5
+
+
+def test_two_scenarios_with_helpers_of_one_name_are_refused(cli):
+    for name in "ab":
+        write(f"{name}/twin_helper.py", f"SHIFT = {ord(name)}")
+        source = f"""
+            scenario = mc.Scenario("{name}", replications=3)
+
+            @scenario.estimator
+            def shifted(rng):
+                from twin_helper import SHIFT
+                return SHIFT + rng.random()
+        """
+        write(f"{name}/twin_{name}.py", source)
+    Path("both.toml").write_text('scenario = ["a/twin_a.py", "b/twin_b.py"]')
+    assert "rename one" in cli("run", "both.toml", "--serial", status=2).err
+    for name in "ab":  # one after the other, each gets its own
+        assert (run(f"{name}/twin_{name}.py")["estimate"] // 1 == ord(name)).all()

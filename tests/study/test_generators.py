@@ -4,7 +4,7 @@ import random
 import numpy as np
 import pytest
 from scipy import stats
-from support import assert_same_rows, run
+from support import assert_same_rows, run, write
 
 import mcbench as mc
 from mcbench.study import generators, replicate
@@ -78,3 +78,26 @@ def test_a_library_that_takes_no_generator_gets_the_remedy():
         scenario.estimator(lambda rng, use=use: use(rng), name="e")
         with pytest.raises(mc.InputError, match=r"pass random_state=int\(rng.integers\(2\*\*32\)\)"):
             run(scenario)
+
+
+def test_a_sequence_that_replications_share_is_warned_of():
+    scenario = mc.Scenario("s", replications=8)
+
+    @scenario.setup
+    def points(rng):
+        return stats.qmc.Halton(1, rng=rng)
+
+    scenario.estimator(lambda points: points.random(1), name="e")
+    with pytest.warns(mc.MonteCarloWarning, match="Halton sequence serves many replications"):
+        run(scenario)
+
+
+def test_an_unseeded_generator_in_a_file_is_no_change_of_code(cli):
+    source = """
+        import random
+        RNG, SYSTEM = np.random.default_rng(), random.SystemRandom()
+        scenario = mc.Scenario("s", replications=5)
+        scenario.estimator(lambda: RNG.random() + (SYSTEM is None), name="e")
+    """
+    cli("run", write("s.py", source), "--serial")
+    assert "has changed" not in cli("run", "s.py", "--serial").err

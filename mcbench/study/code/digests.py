@@ -5,7 +5,9 @@ A pickle is no such hash: it has the order of sets, the identity of strings and 
 
 import copyreg
 import functools
+import gc
 import hashlib
+import inspect
 import secrets
 import sys
 from types import CellType, CodeType, FunctionType, MappingProxyType, ModuleType
@@ -24,7 +26,10 @@ _OPAQUE = frozenset(
     "_abc _cffi_backend _ctypes _io _thread cffi concurrent ctypes distributed logging multiprocessing "  # noqa: SIM905
     "numba socket subprocess tempfile threading weakref".split()
 )
-_CLASS_CACHES = frozenset(["__slotnames__", "__firstlineno__", "__annotations__", "_value2member_map_"])
+_FEW = 100
+_CLASS_CACHES = frozenset(
+    ["__doc__", "__slotnames__", "__firstlineno__", "__annotations__", "_value2member_map_"]
+)
 
 
 def library_name(value: Any) -> tuple[str, str] | None:
@@ -48,7 +53,7 @@ class Digester:
     """Hashes by structure. A function's globals are no part of it; a subclass hears of them."""
 
     def __init__(self, arrays: Hashed | None = None) -> None:
-        self._arrays = {} if arrays is None else arrays  # may be shared, so that large ones are read once
+        self._arrays = arrays  # may be shared, so that large ones are read once; without it, none is read
         self.seen: Hashed = {}
 
     def digest(self, value: Any) -> bytes:
@@ -60,11 +65,16 @@ class Digester:
     def met(self, value: Any) -> None:
         """Called for each module, generator, function and class that a library cannot give by name."""
 
+    def met_text(self, text: str) -> None:
+        """Called for each string, but for docstrings and those in long lists."""
+
     def met_library(self, module: str) -> None:
         """Called for each module that something is named from."""
 
     def _digest(self, value: Any) -> bytes:
         if type(value) in ATOMS:
+            if type(value) is str:
+                self.met_text(value)
             return hashlib.sha256(_spelt(value)).digest()
         if id(value) not in self.seen:
             self.seen[id(value)] = value, b"cycle"
@@ -77,12 +87,15 @@ class Digester:
     def _parts(self, value: Any) -> Any:
         kind = type(value)
         if kind in (list, tuple):
-            return [b"\0".join(map(_spelt, value))] if ATOMS.issuperset(map(type, value)) else value
+            is_bulk = len(value) > _FEW and ATOMS.issuperset(map(type, value))
+            return [b"\0".join(map(_spelt, value))] if is_bulk else value
         if kind in (dict, MappingProxyType):
             return list(value), list(value.values())
         if kind in (set, frozenset):
             return sorted(map(self._digest, value))
         if kind is np.ndarray and not value.dtype.hasobject:
+            if self._arrays is None:
+                return []
             if id(value) not in self._arrays:
                 memory = np.ascontiguousarray(value).reshape(-1).view(np.uint8)
                 self._arrays[id(value)] = value, hashlib.sha256(memory.data).digest()
@@ -91,11 +104,12 @@ class Digester:
             return value.co_code, value.co_consts, value.co_names, value.co_varnames, value.co_exceptiontable
         if kind is CellType:
             return contents_of(value)
-        if isinstance(value, (ModuleType, *generators.KINDS)):
+        if isinstance(value, ModuleType) or generators.is_generator(value):
             self.met(value)
-        if isinstance(value, ModuleType):
-            return [value.__name__]
-        if isinstance(value, Scenario) or any(value is shared for shared in generators.GLOBAL.values()):
+            return [getattr(value, "__name__", None)]  # a generator's state is set anew for each call
+        if generators.is_sequence(value):
+            self.met(value)
+        if isinstance(value, Scenario):
             return []
         return (callable(value) and self._parts_of_code(value)) or self._parts_of_object(value)
 
@@ -105,14 +119,20 @@ class Digester:
             return name
         if isinstance(value, FunctionType):
             self.met(value)
-            return value.__code__, value.__defaults__, value.__kwdefaults__, value.__closure__, vars(value)
+            code = value.__code__
+            if value.__doc__ is not None and code.co_consts[:1] == (value.__doc__,):
+                code = code.replace(co_consts=(None, *code.co_consts[1:]))
+            return code, value.__defaults__, value.__kwdefaults__, value.__closure__, vars(value)
         if isinstance(value, type):
             self.met(value)
             members = {name: own for name, own in sorted(vars(value).items()) if name not in _CLASS_CACHES}
             return value.__name__, value.__bases__, members
         if hasattr(type(value), "cache_info") or _package_of(value) == "numba":
             self.met_library(type(value).__module__)
-            return [getattr(value, "__wrapped__", None), getattr(value, "targetoptions", None)]
+            wrapped = getattr(value, "__wrapped__", None)
+            return wrapped, _decorators_of(wrapped)
+        if isinstance(value, np.ufunc):  # `frompyfunc` keeps its function out of sight
+            return value.__name__, [own for own in gc.get_referents(value) if isinstance(own, FunctionType)]
         return None
 
     def _parts_of_object(self, value: Any) -> Any:
@@ -133,6 +153,14 @@ class Digester:
         if isinstance(reduced, str):
             return [reduced]
         return *reduced[:3], *(items and list(items) for items in reduced[3:5])
+
+
+def _decorators_of(function: Any) -> bytes:
+    """They hold a compiled function's signature and options."""
+    try:
+        return inspect.getsource(function).partition("def ")[0].encode()
+    except (OSError, TypeError):
+        return b""
 
 
 def _spelt(atom: Any) -> bytes:

@@ -38,14 +38,14 @@ class Packer:
     def __init__(self, program: Program) -> None:
         self.program, self._values = program, dict[str, Packed]()
         functions = [call.function for call in program.calls.values()]
-        self._survey = survey = Survey(functions, program.values, arrays=program.arrays)
+        self._survey = survey = Survey(functions, program.values, arrays=program.arrays, texts=program.texts)
         members = {key: globals_of(namespace) for key, namespace in survey.namespaces.items()}
         self._globals = {key: members[key[0]][key[1]] for key in survey.reached}
         self._names: dict[int, Global] = {}
         for key in sorted(self._globals, key=self._claim):
             if has_identity(value := self._globals[key]):
                 self._names.setdefault(id(value), key)
-        self._globals[CALLS] = program.calls
+        self._globals[CALLS] = program.calls, survey.subclasses
         self._entries: dict[Global, Entry] = {}
         self._under_way: list[tuple[Global, set[Global]]] = []  # each with the shared things that it holds
         self._first_holders: dict[int, tuple[Any, Global]] | None = None  # while the parcel is packed
@@ -164,6 +164,19 @@ def _is_changeable(kind: type) -> bool:
     return is_own or issubclass(kind, CellType | list | dict | set | bytearray | deque | np.ndarray)
 
 
+def _sentinel_name(value: object) -> tuple[str, str] | None:
+    """A library knows its marks for "not given" by their identity, which a copy would lose."""
+    if (type(value) is not object and getattr(value, "__dict__", None) != {}) or callable(value):
+        return None
+    found = (
+        (module, name)
+        for module in (list(sys.modules) if type(value) is object else [type(value).__module__])
+        for name, member in list(getattr(sys.modules.get(module), "__dict__", {}).items())
+        if member is value and module != "__main__" and not sources.is_users(module)
+    )
+    return next(found, None)
+
+
 def _unsendable(what: str, cause: str) -> InputError:
     return InputError(
         f"{what} cannot be sent to workers ({cause}); make open files, locks and the like inside the "
@@ -190,6 +203,8 @@ class _Pickler(cloudpickle.Pickler):
             return unpacking.new_cell, (), contents_of(value), None, None, unpacking.fill_cell
         if isinstance(value, Scenario):
             return Scenario, (value.name,)
+        if name := _sentinel_name(value):
+            return unpacking.look_up, name
         if not callable(value):
             return super().reducer_override(value)
         if name := library_name(value):

@@ -43,11 +43,12 @@ class Parcel(NamedTuple):
 
 def process_settings() -> dict[str, Any]:
     """What a script or notebook may have set for its whole process, which no import would set again."""
-    settings = {
+    settings: dict[str, Any] = {
         "decimal": decimal.getcontext().copy(),
         "numpy": np.geterr(),
         "depth": sys.getrecursionlimit(),
     }
+    settings["arguments"] = list(sys.argv)
     if mpmath := sys.modules.get("mpmath"):
         settings["mpmath"] = mpmath.mp.prec
     if sklearn := sys.modules.get("sklearn"):

@@ -4,13 +4,18 @@ import contextlib
 import functools
 import hashlib
 import importlib
+import os
+import re
 import sys
+from collections.abc import Iterable
+from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
 
+from mcbench.errors import InputError
 from mcbench.study import generators
 from mcbench.study.code import sources
-from mcbench.study.code.digests import ATOMS, Digester, Hashed
+from mcbench.study.code.digests import ATOMS, Digester, Hashed, library_name
 from mcbench.study.code.sources import Source
 from mcbench.study.scenario import Scenario, definition_of
 
@@ -19,6 +24,7 @@ Global = tuple[str, str]  # a namespace's key, and a name in it
 _ANY_GLOBAL = {"globals", "eval", "exec", "modules"}
 _ANY_ATTRIBUTE = {"getattr", "vars", "__dict__", "attrgetter", "methodcaller", "eval"}
 _ANY_IMPORT = {"import_module", "__import__"}
+_LONGEST_FORMULA = 10_000
 _OF_IPYTHON = {"In", "Out", "exit", "quit", "get_ipython", "open"}
 
 
@@ -29,7 +35,7 @@ class Survey(Digester):
     such as that of `exec`, gets a number. Modules that a function imports in its body are imported now.
     """
 
-    def __init__(self, *values: Any, arrays: Hashed | None = None) -> None:
+    def __init__(self, *values: Any, arrays: Hashed | None = None, texts: Iterable[str] = ()) -> None:
         super().__init__(arrays)
         self.namespaces: dict[str, Namespace] = {}
         self.reached: dict[Global, bytes] = {}
@@ -41,6 +47,11 @@ class Survey(Digester):
         self._open: set[str] = set()  # namespaces whose code looks globals up by computed names
         self._imported: set[str] = set()
         self._generators: list[Any] = []
+        self._words: set[str] = set()
+        self.sequences: list[Any] = []
+        self.subclasses: list[type] = []  # those that code can find without naming them
+        for text in texts:
+            self.met_text(text)
         self.roots = [self.digest(value) for value in values]
         while more := self._unvisited():
             self.reached |= {key: self.digest(value) for key, value in more.items()}
@@ -94,12 +105,19 @@ class Survey(Digester):
         elif isinstance(value, type):
             if module := sys.modules.get(value.__module__):
                 self.key_of(vars(module))
+        elif generators.is_sequence(value):
+            self.sequences.append(value)
         elif not isinstance(value, ModuleType):
             self._generators.append(value)
         elif key := self.key_of(vars(value)):
             self._exposed.add(key)
         else:
             self.met_library(value.__name__)
+
+    def met_text(self, text: str) -> None:
+        """A formula or a query names globals in a string, as in "y ~ basis(t)" and "y < @CUT"."""
+        if len(text) < _LONGEST_FORMULA and re.search(r"[~@]|\w\(", text):
+            self._words.update(re.findall(r"[^\W\d]\w*", text))
 
     def met_library(self, module: str) -> None:
         self.libraries.add(module.partition(".")[0])
@@ -119,11 +137,20 @@ class Survey(Digester):
             if not sources.is_users(name):
                 self.met_library(name)
                 continue
+            _check_not_shadowed(name, namespace)
             # Where it fails, the function fails too, and says why.
             with contextlib.suppress(Exception, SystemExit):
                 self.met(importlib.import_module(name))
 
     def _unvisited(self) -> dict[Global, Any]:
+        classes = [own for own, _ in self.seen.values() if isinstance(own, type) and not library_name(own)]
+        while classes and "__subclasses__" in self.attributes:
+            direct: list[type] = type.__subclasses__(classes.pop())
+            new = [own for own in direct if own not in self.subclasses]
+            self.subclasses += new
+            self.roots += map(self.digest, new)
+            classes += new
+        self.attributes |= self._words  # as in "y ~ model.basis(t)"
         any_attribute, found = bool(self.attributes & _ANY_ATTRIBUTE), {}
         for key, namespace in self.namespaces.items():
             exposed = key in self._exposed
@@ -131,12 +158,26 @@ class Survey(Digester):
             for name, value in sorted(globals_of(namespace).items()):
                 if (key, name) not in self.reached and (
                     (key, name) in self.named
+                    or name in self._words
                     or (exposed and name in self.attributes)
                     or (everything and not name.startswith("_") and name not in _OF_IPYTHON)
                     or (id(value) in self.seen and has_identity(value) and not name.startswith("__"))
                 ):
                     found[key, name] = value
         return found
+
+
+def _check_not_shadowed(name: str, importer: Namespace) -> None:
+    if (
+        "." not in name
+        and not importer.get("__package__")
+        and isinstance(file := importer.get("__file__"), str)
+    ):
+        beside, found = Path(file).with_name(f"{name}.py"), sources.location_of(name)[0]
+        if found and beside.is_file() and os.path.isfile(found) and not beside.samefile(found):
+            raise InputError(
+                f"{file} imports {name}, which in this run is {found} and not {beside}; rename one"
+            )
 
 
 def has_identity(value: Any) -> bool:

@@ -9,7 +9,9 @@ import contextlib
 import functools
 import importlib
 import io
+import os
 import pickle
+import shutil
 import sys
 from collections.abc import Sequence
 from importlib.machinery import ModuleSpec
@@ -22,7 +24,7 @@ from mcbench.study import generators
 from mcbench.study.calls import describe
 from mcbench.study.code.digests import Digester
 from mcbench.study.code.parcel import CALLS, SHARED, Entry, Packed, Parcel, apply_settings
-from mcbench.study.code.sources import lineage
+from mcbench.study.code.sources import lineage, mentions
 from mcbench.study.code.survey import Global, globals_of
 from mcbench.study.jobs import Program
 
@@ -34,13 +36,15 @@ class Unpacker:
         self.notices: list[str] = []
         self._importer = _Importer(parcel, scratch)
         self._modules = {key: _bare_module(key, names) for key, names in parcel.by_value.items()}
+        sys.argv = parcel.settings["arguments"]
         self._import(parcel.modules)
         self._globals: dict[Global, Any] = {}
         self._differing = self._compare(parcel)
+        self._note_frozen_globals()
         for key in list(self._differing):
             with contextlib.suppress(_Missing):  # which matters only to what needs it
                 self._global(key)
-        self.program = Program(self._global(CALLS))
+        self.program = Program(self._global(CALLS)[0])
         apply_settings(parcel.settings)
 
     def load(self, packed: Packed) -> Any:
@@ -58,6 +62,7 @@ class Unpacker:
     def _import(self, names: list[str]) -> None:
         sys.meta_path.insert(0, self._importer)
         Unpacker.is_importing = True
+        shutil.rmtree = _sparing_studies(shutil.rmtree)
         try:
             for name in names:
                 with contextlib.suppress(ImportError):
@@ -67,7 +72,7 @@ class Unpacker:
 
     def _compare(self, parcel: Parcel) -> dict[Global, Entry]:
         members = functools.cache(lambda key: globals_of(self.find("namespace", key)))
-        digester, differing = Digester(), {}
+        digester, differing = Digester({}), {}
         for (key, name), entry in parcel.entries.items():
             if key != SHARED and key not in parcel.by_value and name in members(key):
                 self._globals[key, name] = own = members(key)[name]
@@ -86,6 +91,18 @@ class Unpacker:
             if not more:
                 return differing | shared
             differing |= more
+
+    def _note_frozen_globals(self) -> None:
+        """Numba fixes the globals that a function reads when it compiles, which may be at import."""
+        for key, value in self._globals.items():
+            if type(value).__module__.startswith("numba.") and getattr(value, "signatures", None):
+                function = value.py_func
+                for name in mentions(function.__code__).globals if key not in self._differing else ():
+                    if (function.__module__, name) in self._differing:
+                        self.notices.append(
+                            f"{'.'.join(key)} was compiled on the workers with their own value of {name}, "
+                            "which is not the client's; pass it as an argument, or the rows may be wrong"
+                        )
 
     def _global(self, key: Global) -> Any:
         if entry := self._differing.pop(key, None):
@@ -178,6 +195,17 @@ class _Importer:
             if not Unpacker.is_importing or name not in self._known:
                 raise
             self.failures[name] = describe(error)
+
+
+def _sparing_studies(remove: Any) -> Any:
+    """A file that clears its results at the top has done so on the client, before the run began there."""
+
+    @functools.wraps(remove)
+    def rmtree(path: Any, *args: Any, **kwargs: Any) -> None:
+        if not (Unpacker.is_importing and any(Path(os.fsdecode(path)).glob("**/study.json"))):
+            remove(path, *args, **kwargs)
+
+    return rmtree
 
 
 def _leaf(name: str, is_package: bool) -> tuple[str, ...]:

@@ -7,6 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numba
 import numpy as np
+import pandas as pd
 import scipy.stats
 import tuning
 
@@ -21,6 +22,9 @@ EXPECTED = {
     "compiled": 1,
     "looked_up": 5,
     "drawn": 0,
+    "queried": 3,
+    "quiet": 0,
+    "registered": 2,
 }
 SIGMA = 1
 
@@ -80,3 +84,29 @@ study.estimator(lambda x: decimal.getcontext().prec + x, name="digits")
 study.estimator(lambda x: one(np.float64(3)) + x, name="compiled")
 study.estimator(lambda x, sigma: globals()[f"rule_{sigma}"]() + x, name="looked_up")
 study.estimator(lambda: LAW.rvs() * scipy.stats.uniform.rvs(), name="drawn")
+
+
+# %% Things that no line of code names.
+CUT = 3
+
+
+class Method:
+    pass
+
+
+class First(Method):
+    pass
+
+
+class Second(First, Method):
+    pass
+
+
+@study.estimator
+@np.errstate(all="ignore")
+def quiet(x):
+    return 1 / np.exp(np.float64(1000)) + x
+
+
+study.estimator(lambda x: len(pd.DataFrame({"y": range(9)}).query("y < @CUT")) + x, name="queried")
+study.estimator(lambda x: len(Method.__subclasses__()) + x, name="registered")

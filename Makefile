@@ -12,7 +12,7 @@ STEPS ?= 10
 FACTOR ?= 1.3
 BENCH ?= .
 
-.PHONY: reproduce test lint ledger peers scale bench-check once-scenarios once-rest bench-compare bench-history
+.PHONY: reproduce test lint ledger calibration peers scale bench-check once-scenarios once-rest bench-compare bench-history
 
 reproduce: .venv/core ## The papers' examples, with a verdict on each figure
 	$(BIN)/mcbench reproduce $(ARGS)
@@ -28,6 +28,9 @@ lint: .venv/dev
 
 ledger: .venv/core ## Rewrite results/published from a run at every published size; about an hour
 	$(BIN)/python -m benchmarks.ledger
+
+calibration: .venv/core ## Measure how often each verdict, interval and flag errs, and rewrite that table
+	$(BIN)/python -m benchmarks.calibration
 
 peers: .venv/dev ## Measure the ratios against peers, and rewrite their table in the docs
 	$(BIN)/python -m benchmarks.peers --write

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mcbench.analysis.replicates import Replicates
-from mcbench.analysis.tails import LEAST_REPLICATIONS, pareto_shape
+from mcbench.analysis.student import critical
+from mcbench.analysis.tails import is_heavy, pareto_shape, small_study_share, tail_shape, unseen
 from mcbench.methods.arrays import Floats
 
 LEVEL = 0.95
@@ -54,7 +55,10 @@ def measure(
         found |= moments(group.estimate, truth, sample_size)
         found |= _intervals(group, truth, found["mean"].value)
         found |= {} if brief else _quantiles(group.estimate, truth)
-        found |= _tail(group.estimate, truth)
+    if count > 2 and not never_varied(group, truth):
+        found |= {} if brief or truth is None else _limits(group.estimate, None)
+        found.pop("heavy_tailed", None)  # with a truth, the flag is the MSE's
+        found |= _limits(group.estimate, truth)
     if math.isfinite(group.seconds):
         found["seconds"] = Measured(group.seconds, math.nan, count)
     means = {"evaluations": group.evaluations} | {f"mean_{name}": m for name, m in group.diagnostics.items()}
@@ -169,25 +173,46 @@ def _model_errors(estimates: Floats, std_errors: Floats) -> dict[str, Measured]:
 def _quantiles(estimates: Floats, truth: float | None) -> dict[str, Measured]:
     ordered = np.sort(estimates)
     found = {"median": _quantile(ordered, 0.5)}
+    centre = found["median"].value if truth is None else truth
+    ordered -= centre
     if truth is not None:
-        ordered -= truth
         levels = {"error_q05": 0.05, "median_error": 0.5, "error_q95": 0.95}
         found |= {name: _quantile(ordered, level) for name, level in levels.items()}
-        np.abs(ordered, out=ordered).sort()
+    np.abs(ordered, out=ordered).sort()
+    if truth is not None:
         levels = {"median_absolute_error": 0.5, "absolute_error_q90": 0.9}
         found |= {name: _quantile(ordered, level) for name, level in levels.items()}
+    if ordered[-1] > 100 * ROUNDING * abs(centre) and math.isfinite(shape := pareto_shape(ordered)):
+        found["pareto_shape"] = Measured(shape, math.nan, ordered.size)
     return found
 
 
-def _tail(estimates: Floats, truth: float | None) -> dict[str, Measured]:
-    if estimates.size < LEAST_REPLICATIONS:
-        return {}
-    centre = float(np.median(estimates)) if truth is None else truth
-    sizes = np.abs(estimates - centre)
-    sizes.sort()
-    if sizes[-1] > 100 * ROUNDING * abs(centre) and math.isfinite(shape := pareto_shape(sizes)):
-        return {"pareto_shape": Measured(shape, math.nan, sizes.size)}
-    return {}
+def second_moment_limits(estimates: Floats, truth: float | None) -> tuple[float, float, bool]:
+    """The 95% limits of the RMSE, or with no truth of the empirical SE, and whether the tail is heavy.
+
+    A sample that lacks its large errors has a low mean square and a low standard error at once, so the
+    upper limit allows for what it has not shown. One that has too many calls for a lower limit in logs.
+    """
+    count = estimates.size
+    centre = float(estimates.sum()) / count if truth is None else truth
+    squares, unit = scaled_squares(estimates, centre)
+    mean, error, _ = _mean(squares)
+    if not mean or unit <= 100 * ROUNDING * abs(centre):
+        return 0.0, unit * bool(mean), False
+    margin = critical(count - 1, 1 - LEVEL) * error
+    upper = mean + margin + unseen(1.0, tail_shape(squares), count, 1 - LEVEL)
+    upper += mean * small_study_share(count) * (error > 0)
+    scale = unit * math.sqrt(count / (count - 1) if truth is None else 1)
+    return scale * math.sqrt(mean * math.exp(-margin / mean)), scale * math.sqrt(upper), is_heavy(squares)
+
+
+def _limits(estimates: Floats, truth: float | None) -> dict[str, Measured]:
+    lower, upper, heavy = second_moment_limits(estimates, truth)
+    square, root = ("variance", "empirical_se") if truth is None else ("mse", "rmse")
+    values = {f"{root}_lower": lower, f"{root}_upper": upper}
+    values |= {f"{square}_lower": lower * lower, f"{square}_upper": upper * upper}
+    values |= {"heavy_tailed": 1} if heavy else {}
+    return {name: Measured(value, math.nan, estimates.size) for name, value in values.items()}
 
 
 def _quantile(ordered: Floats, level: float) -> Measured:

@@ -1,12 +1,54 @@
-"""How heavy the errors' tail is."""
+"""How heavy the errors' tail is, and how much of a mean square a sample may not have shown."""
+
+import math
 
 import numpy as np
 
 from mcbench.methods.arrays import Floats
 
-LEAST_REPLICATIONS = 200
-HEAVY = 0.5  # above this shape the errors have no finite variance
-_LEAST_DISTINCT = 15
+LEAST_REPLICATIONS = 200  # for a shape to be worth showing
+_LEAST_DISTINCT, _ENOUGH_DISTINCT = 4, 15
+_MOST_SHAPE = 0.98
+_SMALL_STUDY = 80
+
+
+def is_heavy(squares: Floats) -> bool:
+    """Whether so few of the squared errors make up their sum that its standard error cannot be trusted.
+
+    Their effective number is R/3 for normal errors and R/9 for exponential ones, and stays small however
+    large R is where there is no fourth moment. It needs no fit, so discrete errors are judged too. A
+    somewhat larger number also counts if the mean is far above the median, which small studies show sooner.
+    """
+    total, count = float(squares.sum()), squares.size
+    effective = total**2 / float(squares @ squares) if total else math.inf
+    if effective < min(count / 18, 1.25 * math.sqrt(count)):
+        return True
+    return effective < min(count / 9, 2 * math.sqrt(count)) and total / count > 4.5 * float(
+        np.median(squares)
+    )
+
+
+def tail_shape(squares: Floats) -> float:
+    """Of the squared errors, or 0 where they are too few or too discrete for a fit."""
+    size = _tail_size(squares.size) + 1
+    largest = np.sort(np.partition(squares, squares.size - size)[-size:])
+    return 0.0 if math.isnan(shape := _fitted_shape(largest)) else shape
+
+
+def unseen(largest: float, shape: float, count: float, error_rate: float) -> float:
+    """What the squares beyond the `largest` of `count` may add to their mean.
+
+    By the rule of three, a share 3 / count of them may lie beyond it. Their mean is then largest / (1 − γ),
+    where γ is the shape of their tail plus its standard error. The 3 grows as the error rate falls.
+    """
+    cautious = shape + (1 + max(shape, 0)) / math.sqrt(_tail_size(count))
+    share = 3 * math.log(2 / error_rate) / math.log(2 / 0.05) / count
+    return share * max(largest, 0) / (1 - min(max(cautious, 0), _MOST_SHAPE))
+
+
+def small_study_share(count: float) -> float:
+    """The further share of a mean square to allow for, as few replications show too little tail to fit."""
+    return (_SMALL_STUDY / count) ** 2
 
 
 def pareto_shape(sorted_sizes: Floats) -> float:
@@ -15,16 +57,24 @@ def pareto_shape(sorted_sizes: Floats) -> float:
     The fit is the posterior mean of Zhang and Stephens (2009), on the largest min(n / 5, 3√n) values as
     in Pareto-smoothed importance sampling. It is NaN for too few values, or too few distinct ones.
     """
-    count = sorted_sizes.size
-    if count < LEAST_REPLICATIONS:
+    if sorted_sizes.size < LEAST_REPLICATIONS:
         return np.nan
-    tail = sorted_sizes[-int(min(count / 5, 3 * count**0.5)) - 1 :]
+    return _fitted_shape(sorted_sizes[-_tail_size(sorted_sizes.size) - 1 :])
+
+
+def _tail_size(count: float) -> int:
+    return max(int(min(count / 5, 3 * count**0.5)), 1)
+
+
+def _fitted_shape(tail: Floats) -> float:
     excess = tail[tail > tail[0]] - tail[0]
-    if np.unique(excess).size < _LEAST_DISTINCT:
+    if np.count_nonzero(excess[1:] > excess[:-1] * (1 + 1e-9)) + 1 < min(
+        _ENOUGH_DISTINCT, max(tail.size // 2, _LEAST_DISTINCT)
+    ):
         return np.nan
     excess = excess / excess[-1]
     points = 30 + int(excess.size**0.5)
-    quartile = excess[int(excess.size / 4 + 0.5) - 1]
+    quartile = max(excess[int(excess.size / 4 + 0.5) - 1], 1e-300)
     rates = 1 + (1 - np.sqrt(points / (np.arange(points) + 0.5))) / (3 * quartile)
     rates = rates[rates != 0]
     shapes = np.log1p(-rates[:, None] * excess).mean(axis=1)

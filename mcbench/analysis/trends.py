@@ -1,4 +1,4 @@
-"""Patterns across cells: convergence rates, and ranks."""
+"""Convergence rates across cells."""
 
 import math
 
@@ -6,11 +6,15 @@ import numpy as np
 import pandas as pd
 
 from mcbench.analysis.results import Results
+from mcbench.analysis.summary import as_frame, summary_lines
+from mcbench.methods.arrays import Floats
 from mcbench.study.cells import cell_from_key, cell_key
 
-RATE_COLUMNS = ["scenario", "cell", "target", "estimator", "measure", "slope", "slope_error", "sizes"]
-RANK_COLUMNS = ["estimator", "scenarios", "cases", "wins", "mean_rank", "times_best"]
 _CASE = ["scenario", "cell", "target"]
+_SERIES = [*_CASE, "estimator"]
+_DOUBTS = ("never_varied", "heavy_tailed", "failed")
+RATE_COLUMNS = [*_SERIES, "measure", "slope", "slope_error", "sizes", *_DOUBTS]
+Slopes = dict[tuple[str, ...], tuple[float, float]]
 
 
 def losses(summary: pd.DataFrame) -> pd.DataFrame:
@@ -21,59 +25,67 @@ def losses(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def by_sample_size(summary: pd.DataFrame, results: Results) -> pd.DataFrame:
-    """The losses with their `size`, and with `cell` stripped of the parameter that sets it."""
+    """The losses with their `size` and what casts doubt on them. `cell` lacks the parameter that sets it."""
+    flagged = summary[summary["measure"].isin(_DOUBTS) & (summary["value"] > 0)]
+    doubts = set(flagged[[*_SERIES, "measure"]].itertuples(index=False, name=None))
     rows = []
-    for row in losses(summary)[[*_CASE, "estimator", "measure", "value", "mcse"]].to_dict("records"):
-        design = results.manifest.scenarios[row["scenario"]]
-        size = design.cells[row["cell"]].sample_size
-        if size and design.size_parameter and 0 < row["value"] < math.inf:
+    for row in losses(summary)[[*_SERIES, "measure", "value", "mcse"]].to_dict("records"):
+        design, series = results.manifest.scenarios[row["scenario"]], tuple(row[name] for name in _SERIES)
+        size, flags = (
+            design.cells[row["cell"]].sample_size,
+            {name: (*series, name) in doubts for name in _DOUBTS},
+        )
+        if size and design.size_parameter and (flags["never_varied"] or 0 < row["value"] < math.inf):
             rest = {
                 name: v for name, v in cell_from_key(row["cell"]).items() if name != design.size_parameter
             }
-            rows.append(row | {"cell": cell_key(rest), "size": size})
-    frame = pd.DataFrame(rows, columns=[*_CASE, "estimator", "measure", "value", "mcse", "size"])
-    return frame[frame.groupby([*_CASE, "estimator"])["size"].transform("nunique") > 1]
+            rows.append(row | flags | {"cell": cell_key(rest), "whole_cell": row["cell"], "size": size})
+    frame = pd.DataFrame(rows, columns=[*_SERIES, "measure", "value", "mcse", "size", "whole_cell", *_DOUBTS])
+    frame = frame.astype(dict.fromkeys(_DOUBTS, bool))
+    return frame[frame.groupby(_SERIES)["size"].transform("nunique") > 1]
 
 
 def rates(summary: pd.DataFrame, results: Results) -> pd.DataFrame:
-    """The slope of log MSE on log n, by weighted least squares. Plain Monte Carlo has −1.
+    """The slope of log MSE on log n. Plain Monte Carlo has −1.
 
-    With more than two sizes, the error grows by √(χ² / dof) when the points do not lie on a line.
+    A cell that never varied has missed its rare event, and is left out. The last three columns count the
+    cells of that kind, those with heavy tails and those with failures.
     """
-    rows = []
-    for key, points in by_sample_size(summary, results).groupby([*_CASE, "estimator", "measure"], sort=False):
-        x, y = np.log(points["size"].to_numpy(float)), np.log(points["value"].to_numpy())
-        weights = np.maximum((points["mcse"] / points["value"]).to_numpy(), 1e-12) ** -2.0
-        x, y = x - np.average(x, weights=weights), y - np.average(y, weights=weights)
-        information = weights @ x**2
-        slope = weights @ (x * y) / information
-        misfit = weights @ (y - slope * x) ** 2 / (len(x) - 2) if len(x) > 2 else 1.0
-        rows.append((*key, slope, math.sqrt(max(misfit, 1.0) / information), len(x)))
+    rows = [
+        (*key, *_fit(points), int((~points["never_varied"]).sum()), *points[list(_DOUBTS)].sum().tolist())
+        for key, points in by_sample_size(summary, results).groupby([*_SERIES, "measure"], sort=False)
+    ]
     return pd.DataFrame(rows, columns=RATE_COLUMNS)
 
 
-def ranks(summary: pd.DataFrame) -> pd.DataFrame:
-    """Estimators by mean rank in MSE, over the cells and targets in which they have a rival.
+def slopes_by_cell(results: Results) -> Slopes:
+    """By scenario, cell, target and estimator, for the series that nothing casts doubt on."""
+    if not any(
+        len({c.sample_size for c in own.cells.values()}) > 1 for own in results.manifest.scenarios.values()
+    ):
+        return {}
+    sized = by_sample_size(as_frame(summary_lines(results, brief=True), results), results)
+    slopes: Slopes = {}
+    for (scenario, _, target, estimator), points in sized.groupby(_SERIES, sort=False):
+        if not points[list(_DOUBTS)].any(axis=None):
+            slopes |= dict.fromkeys(
+                ((scenario, own, target, estimator) for own in points["whole_cell"]), _fit(points)
+            )
+    return slopes
 
-    `times_best` is the geometric mean of the MSE over the best one's, where that is not zero. Each
-    scenario weighs the same, however many cells it has.
-    """
-    rows = losses(summary)[[*_CASE, "estimator", "value"]]
-    rows = rows[rows.groupby(_CASE)["value"].transform("size") > 1]
-    cases = rows.groupby(_CASE)["value"]
-    best = cases.transform("min")
-    rows = rows.assign(
-        rank=cases.rank(), win=rows["value"] == best, excess=np.log(rows["value"] / best.where(best > 0))
-    )
-    within = rows.groupby(["estimator", "scenario"], sort=False).agg(
-        cases=("win", "size"), wins=("win", "sum"), rank=("rank", "mean"), excess=("excess", "mean")
-    )
-    table = within.groupby("estimator", sort=False).agg(
-        scenarios=("cases", "size"),
-        cases=("cases", "sum"),
-        wins=("wins", "sum"),
-        mean_rank=("rank", "mean"),
-        times_best=("excess", "mean"),
-    )
-    table["times_best"] = np.exp(table["times_best"].astype(float))
-    return table.sort_values(["mean_rank", "times_best"]).reset_index()[RANK_COLUMNS]
+
+def _fit(points: pd.DataFrame) -> tuple[float, float]:
+    points = points[~points["never_varied"]]
+    return fitted_slope(*(points[name].to_numpy(float) for name in ("size", "value", "mcse")))
+
+
+def fitted_slope(sizes: Floats, values: Floats, errors: Floats) -> tuple[float, float]:
+    """By weighted least squares. The error grows by √(χ² / dof) when the points do not lie on a line."""
+    if np.unique(sizes).size < 2:
+        return math.nan, math.nan
+    x, y, weights = np.log(sizes), np.log(values), np.maximum(errors / values, 1e-12) ** -2.0
+    x, y = x - np.average(x, weights=weights), y - np.average(y, weights=weights)
+    information = weights @ x**2
+    slope = weights @ (x * y) / information
+    misfit = weights @ (y - slope * x) ** 2 / (len(x) - 2) if len(x) > 2 else 1.0
+    return float(slope), math.sqrt(max(misfit, 1.0) / information)

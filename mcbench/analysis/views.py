@@ -3,6 +3,7 @@
 import pandas as pd
 
 from mcbench.analysis import comparison, summary, trends
+from mcbench.analysis.ranks import ranks
 from mcbench.analysis.results import Results
 from mcbench.errors import InputError, unknown
 
@@ -16,5 +17,7 @@ def compared(results: Results, other: Results | None, baseline: str | None, view
         return comparison.compare(results, other, baseline)
     if other is not None:
         raise InputError(f"{view} describe one study, and two were given")
-    measures = summary.summarize(results, baseline)
-    return trends.rates(measures, results) if view == "rates" else trends.ranks(measures)
+    summary.check_baseline(results, baseline)
+    if view == "ranks":
+        return ranks(results)
+    return trends.rates(summary.as_frame(summary.summary_lines(results, brief=True), results), results)

@@ -18,6 +18,7 @@ if TYPE_CHECKING:  # a table as text needs no pandas, so only the other outputs 
     from mcbench.run.replay import Replayed
 
 _MOST_ROWS_AT_ONCE = 2_000_000
+_MOST_VERDICTS_SHOWN = 24
 
 
 def table_output(
@@ -49,7 +50,6 @@ def comparison_output(
     results: Results, other: Results | None, baseline: str | None, view: str | None, form: str
 ) -> str:
     """For people, one study's default is every view; a program gets one table."""
-    from mcbench.analysis import trends
     from mcbench.analysis.views import compared
     from mcbench.report.comparison_sheets import rank_sheets, rate_sheets, ratio_sheets
 
@@ -61,20 +61,30 @@ def comparison_output(
             return found or [Sheet(f"The study has too few cells for {view}.", [], [])]
         found = ratio_sheets(frame, (other or results).manifest)
         if view is None and other is None:
-            measures = summary.summarize(results)
-            found += rate_sheets(trends.rates(measures, results)) + rank_sheets(trends.ranks(measures))
+            found += rate_sheets(compared(results, None, None, "rates"))
+            found += rank_sheets(compared(results, None, None, "ranks"))
         return found
 
     return _output(lambda: frame, form, sheets)
 
 
 def verdict_output(folder: Path, scenarios: Sequence[str], form: str) -> str:
+    """As text it fits a screen, and the detail goes to a file and a report. Other forms have every row."""
     from mcbench.analysis.verdicts import verdicts
-    from mcbench.report.verdict_sheets import verdict_sheets
+    from mcbench.report.verdict_sheets import overview_sheet, verdict_sheets
 
     results = results_of(folder).only(scenarios)
     frame = verdicts(results)
-    return _output(lambda: frame, form, lambda: verdict_sheets(frame, results.manifest))
+    if form != "text":
+        return _output(lambda: frame, form, lambda: verdict_sheets(frame, results.manifest))
+    from mcbench.report.files import write_report
+
+    detail, file = verdict_sheets(frame, results.manifest), folder / "verdicts.txt"
+    file.write_text(render(detail, "text") + "\n", encoding="utf-8")
+    (page,) = write_report(results, folder, None, None, None)
+    overview = overview_sheet(frame)
+    overview.notes.append(f"Each figure, and what is known of each difference: {file} and {page}")
+    return render([*(detail[:-1] if len(frame) <= _MOST_VERDICTS_SHOWN else ()), overview], "text")
 
 
 def replay_output(replayed: Iterable["Replayed"]) -> str:

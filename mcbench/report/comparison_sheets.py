@@ -5,6 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from mcbench.analysis import gains
+from mcbench.analysis.ratios import FAILURE_FACTOR
 from mcbench.report import digits
 from mcbench.report.labels import CellLabels
 from mcbench.report.sheet import Sheet, blank_repeats
@@ -13,8 +15,11 @@ from mcbench.store.manifest import Manifest
 
 _RATIO_NOTES = [
     "Ratios are estimator over baseline: below 1 is better. All the intervals hold together at 95%.",
-    "Gains are the baseline's MSE × cost over the estimator's: above 1 is worth its cost.",
 ]
+_GAIN_NOTE = (
+    "Gains are the baseline's MSE over the estimator's at equal cost: above 1 is worth its cost. "
+    "Where costs differ and no convergence rate is known, a gain is a bound (≥ or ≤), or is withheld (?)."
+)
 
 
 def ratio_sheets(ratios: pd.DataFrame, manifest: Manifest) -> list[Sheet]:
@@ -31,8 +36,8 @@ def ratio_sheets(ratios: pd.DataFrame, manifest: Manifest) -> list[Sheet]:
                 row.baseline * (len(baselines) > 1 and not namesakes),
                 _interval(row.mse_ratio, row.mse_ratio_low, row.mse_ratio_high),
                 _interval(row.variance_ratio, row.variance_ratio_low, row.variance_ratio_high),
-                digits.plain(row.efficiency_per_second, 2),
-                digits.plain(row.efficiency_per_evaluation, 3),
+                _gain(row.efficiency_per_second, row.efficiency_basis, "second", 2),
+                _gain(row.efficiency_per_evaluation, row.efficiency_basis, "evaluation", 3),
                 _verdict(row),
             ]
             for row in rows.itertuples()
@@ -44,7 +49,8 @@ def ratio_sheets(ratios: pd.DataFrame, manifest: Manifest) -> list[Sheet]:
             "second study against first" if namesakes else f"against {baselines[0]}" * (len(baselines) == 1)
         )
         title = labels.title(scenario, against, "paired" * bool(rows["paired"].all()))
-        notes = _RATIO_NOTES + flag_notes(line[-1] for line in lines)
+        notes = _RATIO_NOTES + [_GAIN_NOTE] * int(rows["efficiency_basis"].notna().any())
+        notes += flag_notes(line[-1] for line in lines)
         sheet = Sheet(title, headers, blank_repeats(lines, leading), range(leading + 2, leading + 6), notes)
         sheets.append(sheet.without_empty_columns())
     return sheets or [
@@ -63,18 +69,25 @@ def rate_sheets(rates: pd.DataFrame) -> list[Sheet]:
                 row.estimator,
                 digits.with_error(row.slope, row.slope_error),
                 str(row.sizes),
+                _counted(
+                    {
+                        "never varied, left out": row.never_varied,
+                        "heavy tail": row.heavy_tailed,
+                        "with failures": row.failed,
+                    }
+                ),
             ]
             for row in rows.itertuples()
         ]
         leading = len(labels.varying) + 1
-        headers = [*labels.varying, "target", "estimator", "slope", "sizes"]
+        headers = [*labels.varying, "target", "estimator", "slope", "sizes", "flags"]
         note = "The slope is that of log MSE (or variance, with no truth) on log n. Plain Monte Carlo has −1."
         sheet = Sheet(
             f"Convergence in {labels.title(scenario)}",
             headers,
             blank_repeats(lines, leading),
             {leading + 1, leading + 2},
-            [note],
+            [note, *flag_notes(line[-1] for line in lines)],
         )
         sheets.append(sheet.without_empty_columns())
     return sheets
@@ -86,25 +99,34 @@ def rank_sheets(ranks: pd.DataFrame) -> list[Sheet]:
     lines = [
         [
             row.estimator,
-            f"{row.mean_rank:.2f}",
+            f"{row.mean_rank:.2f}" if row.cases else "",
             digits.plain(row.times_best),
             f"{row.wins} of {row.cases}",
             str(row.scenarios),
+            _counted({"failed": row.failed, "never varied, left out": row.never_varied}),
         ]
         for row in ranks.itertuples()
     ]
-    note = (
+    notes = [
         "Ranks are by observed MSE, among the estimators that share a cell and a target. They are not tests."
-    )
-    return [
-        Sheet(
-            "Ranking",
-            ["estimator", "mean rank", "MSE over best", "wins", "scenarios"],
-            lines,
-            range(1, 5),
-            [note],
-        )
     ]
+    if ranks["failed"].any():
+        notes.append(
+            f"A failure counts as {FAILURE_FACTOR} times the largest error, and failing throughout is last."
+        )
+    headers = ["estimator", "mean rank", "MSE over best", "wins", "scenarios", "flags"]
+    return [Sheet("Ranking", headers, lines, range(1, 5), notes).without_empty_columns()]
+
+
+def _counted(counts: dict[str, int]) -> str:
+    return "; ".join(f"{count} {what}" for what, count in counts.items() if count)
+
+
+def _gain(value: float, bases: Any, unit: str, places: int) -> str:
+    marks = {gains.AT_LEAST: "≥", gains.AT_MOST: "≤", gains.WITHHELD: "?"}
+    return "".join(mark for basis, mark in marks.items() if f"{unit}: {basis}" in str(bases)) + digits.plain(
+        value, places
+    )
 
 
 def _interval(value: float, low: float, high: float) -> str:
@@ -116,15 +138,8 @@ def _interval(value: float, low: float, high: float) -> str:
 
 
 def _verdict(row: Any) -> str:
-    needed = (
-        ""
-        if pd.isna(row.replications_needed)
-        else f" (needs {digits.plain(float(f'{row.replications_needed:.2g}'))})"
-    )
-    flags = {
-        "too few results": not row.replications,
-        f"{row.failed} failed": row.failed,
-        "heavy tail": row.heavy_tailed,
-        "never varied": row.never_varied,
-    }
-    return ", ".join([row.verdict + needed, *(flag for flag, applies in flags.items() if applies)])
+    remarks = [] if pd.isna(row.verdict_reason) else [row.verdict_reason]
+    if not pd.isna(row.replications_needed):
+        remarks.append(f"needs about {digits.plain(float(f'{row.replications_needed:.2g}'))}")
+    flags = [f"{row.failed} failed"] * bool(row.failed) + ["heavy tail"] * bool(row.heavy_tailed)
+    return ", ".join([row.verdict + f" ({'; '.join(remarks)})" * bool(remarks), *flags])

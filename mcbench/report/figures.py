@@ -80,8 +80,8 @@ def plots_of(results: Results, summary: pd.DataFrame, verdicts: pd.DataFrame) ->
             ),
             Plot(
                 "convergence",
-                "Error against sample size, with 95% intervals.",
-                _convergence(sized[sized["scenario"] == scenario]),
+                "Error against sample size, ± 1.96 standard errors. Cells that never varied are left out.",
+                _convergence(sized[(sized["scenario"] == scenario) & ~sized["never_varied"]]),
             ),
             Plot(
                 "cost",
@@ -115,10 +115,8 @@ def _evenly(items: list[Any], most: int) -> list[Any]:
 
 def _rmse(case: _Case) -> Rows | None:
     rows = case.measure(case.spread)
-    factors = np.exp(NORMAL_QUANTILE * np.nan_to_num(rows["mcse"] / rows["value"]))
-    intervals = [
-        [(value / factor, value * factor)] for value, factor in zip(rows["value"], factors, strict=True)
-    ]
+    lower, upper = (case.measure(f"{case.spread}_{end}")["value"] for end in ("lower", "upper"))
+    intervals = [[(lower.get(name, value), upper.get(name, value))] for name, value in rows["value"].items()]
     label = header_of(case.spread)
     return (
         Rows(case.title, label, list(rows.index), list(rows["value"]), intervals, log_x=True)

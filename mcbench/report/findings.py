@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from mcbench.analysis.comparison import FAILURES
 from mcbench.analysis.results import Results
-from mcbench.analysis.tails import HEAVY
 from mcbench.report import digits
 from mcbench.report.summary_sheets import header_of
 from mcbench.report.verdict_sheets import tally
@@ -31,15 +31,19 @@ def answers(summary: pd.DataFrame, ratios: pd.DataFrame, verdicts: pd.DataFrame)
     sentences = []
     ratios = ratios[(ratios["replications"] > 0) & ~ratios["never_varied"].astype(bool)]
     for (estimator, baseline), rows in ratios.groupby(["estimator", "baseline"], sort=False):
-        losses = rows["mse_ratio"].fillna(rows["variance_ratio"])
-        counts = rows["verdict"].value_counts()
+        counts, excused = rows["verdict"].value_counts(), rows["verdict_reason"] == FAILURES
         outcome = _listed([f"{name} in {count}" for name, count in counts.items()]) + f" of {len(rows)} cases"
         outcome = f"{counts.index[0]}{' in every case' * (len(rows) > 1)}" if len(counts) == 1 else outcome
         kind = "MSE" if rows["mse_ratio"].notna().all() else "variance"
-        text = f"Against {baseline}, {estimator} is {outcome}, with {_span(losses)} times the {kind}."
-        if (gains := rows["efficiency_per_second"].dropna()).size:
-            text += f" For equal time it is {_span(gains)} times as efficient."
-        sentences.append((float(np.median(losses)), text))
+        losses = rows["mse_ratio"].fillna(rows["variance_ratio"])[~excused]
+        text = f"Against {baseline}, {estimator} is {outcome}"
+        text += f", with {_span(losses)} times the {kind}." if losses.size else "."
+        if excused.any():
+            text += f" Failures could explain the difference{f' in {excused.sum()}' * (len(rows) > 1)}."
+        elif rows["efficiency_basis"].str.contains("second: (?:equal|fitted)", na=False).all():
+            text += f" For equal time it is {_span(rows['efficiency_per_second'])} times as efficient."
+        lead = (counts.get("worse", 0) - counts.get("better", 0)) / len(rows)
+        sentences.append(((lead, float(np.median(losses)) if losses.size else math.inf), text))
     yield from (text for _, text in sorted(sentences)[:6])
     if len(sentences) > 6:
         yield f"The other {len(sentences) - 6} estimators are compared below."
@@ -51,9 +55,7 @@ def answers(summary: pd.DataFrame, ratios: pd.DataFrame, verdicts: pd.DataFrame)
             yield f"{estimator} has an {header_of(measure)} of {_span(rows['value'])}."
     if len(verdicts):
         yield f"Verdicts on the published figures: {tally(verdicts)}."
-    heavy = summary.loc[
-        (summary["measure"] == "pareto_shape") & (summary["value"] > HEAVY), "estimator"
-    ].unique()
+    heavy = summary.loc[summary["measure"] == "heavy_tailed", "estimator"].unique()
     if len(heavy):
         yield f"The errors of {_listed(list(heavy))} have tails too heavy for an MSE to be trusted."
     if len(constant := summary.loc[summary["measure"] == "never_varied", "estimator"].unique()):

@@ -10,6 +10,7 @@ from markupsafe import Markup
 
 import mcbench
 from mcbench.analysis import comparison, trends
+from mcbench.analysis.ranks import ranks
 from mcbench.analysis.results import Results
 from mcbench.report import drawing, findings
 from mcbench.report.comparison_sheets import rank_sheets, rate_sheets, ratio_sheets
@@ -58,7 +59,7 @@ def page(
     return environment.get_template("page.html").render(
         title=title,
         sections=sections,
-        ranking=_tables(rank_sheets(trends.ranks(summary))),
+        ranking=_tables(rank_sheets(ranks(results))),
         troubles=findings.troubles(results, summary, folder),
         manifest=manifest,
         version=mcbench.__version__,

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterable, Sequence
 
 from mcbench.analysis.summary import Line
-from mcbench.analysis.tails import HEAVY
 from mcbench.errors import InputError, unknown
 from mcbench.report import digits
 from mcbench.report.labels import CellLabels
@@ -12,7 +11,7 @@ from mcbench.report.sheet import Sheet, blank_repeats
 from mcbench.store.manifest import Manifest
 
 _FLAG_NOTES = {
-    "heavy tail": "the errors may have no finite variance, so the MSE and its error cannot be trusted.",
+    "heavy tail": "a few errors make up most of the MSE, so it and its error may be far too low.",
     "never varied": "if that is because a rare event was never seen, the true MSE is far larger.",
 }
 _HEADERS = {
@@ -24,6 +23,8 @@ _HEADERS = {
     "empirical_se": "empirical SE",
     "model_se": "model SE",
     "seconds": "time",
+    "rmse_upper": "RMSE at most",
+    "empirical_se_upper": "SE at most",
 }
 _COUNTS = ("failed", "warned", "unconverged")
 _Found = dict[str, Line]  # by measure
@@ -70,7 +71,8 @@ def summary_sheets(summary: Iterable[Line], manifest: Manifest, measures: Sequen
 
 def _compact(rows: list[_Found]) -> list[str]:
     without_truth = any("mean" in found and "bias" not in found for found in rows)
-    spread = ["mean", "empirical_se"] * without_truth + ["bias", "mse", "rmse"]
+    spread = ["mean", "empirical_se", "empirical_se_upper"] * without_truth
+    spread += ["bias", "mse", "rmse", "rmse_upper"]
     theory = (name for found in rows for name, line in found.items() if not math.isnan(line.theory))
     return list(dict.fromkeys([*spread, "model_se", "coverage", *theory, "evaluations", "seconds"]))
 
@@ -92,7 +94,16 @@ def _sheet(
     headers += [text for name in measures for text in (header_of(name), "theory")] + ["replications", "flags"]
     details = [f"target {targets[0]}"] * (targets[0] != "value" and len(targets) == 1)
     details += [f"{min(counts):,} replications"] * (len(counts) == 1)
-    notes = [digits.LEGEND, *flag_notes(row[-1] for row in rows)]
+    has_limit = any(
+        name in found
+        for name in ("rmse_upper", "empirical_se_upper")
+        if name in measures
+        for found in lines.values()
+    )
+    notes = [
+        digits.LEGEND + ' "At most" is the top of a 95% interval.' * has_limit,
+        *flag_notes(row[-1] for row in rows),
+    ]
     numeric = range(leading + 1, len(headers) - 1)
     return Sheet(
         labels.title(scenario, *details), headers, blank_repeats(rows, leading), numeric, notes
@@ -108,6 +119,8 @@ def _entries(name: str, row: Line | None) -> tuple[str, str]:
         return "", ""
     if name == "seconds":
         return digits.seconds(row.value), ""
+    if name.endswith(("_lower", "_upper")) and math.isnan(row.mcse):
+        return digits.plain(row.value), ""
     text = (
         digits.plain(row.value)
         if name in ("evaluations", *_COUNTS)
@@ -118,7 +131,8 @@ def _entries(name: str, row: Line | None) -> tuple[str, str]:
 
 def _flags(found: _Found) -> str:
     flags = [f"{found[name].value:.0f} {name}" for name in _COUNTS if name in found and found[name].value]
-    shape = found["pareto_shape"].value if "pareto_shape" in found else -math.inf
     if "model_se" in found and (lacking := _count(found) - found["model_se"].replications) > 0:
         flags.append(f"{lacking} without SE")
-    return ", ".join(flags + ["heavy tail"] * (shape > HEAVY) + ["never varied"] * ("never_varied" in found))
+    return ", ".join(
+        flags + ["heavy tail"] * ("heavy_tailed" in found) + ["never varied"] * ("never_varied" in found)
+    )

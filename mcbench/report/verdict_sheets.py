@@ -8,17 +8,58 @@ from mcbench.report.labels import CellLabels
 from mcbench.report.sheet import Sheet, blank_repeats
 from mcbench.report.summary_sheets import header_of
 from mcbench.store.manifest import Manifest
+from mcbench.study.published import FITTED, PRINTED, RECOVERED
 
 _RULE = [
-    "Distance is the gap beyond half the last printed digit, in combined standard errors: "
-    f"up to {STANDARD_ERRORS} agrees.",
+    "Distance is the gap beyond half the last printed digit, in combined standard errors (in logs for second "
+    f"moments). Up to {STANDARD_ERRORS} agrees, or more with few replications.",
     "With fewer replications or draws than the paper's, what would agree is undecided.",
     "A second moment is unstable if the errors' tail is too heavy for it to be estimated.",
 ]
+_AGREEMENTS = {PRINTED: "as printed", RECOVERED: "with recovered settings", FITTED: "under a fitted reading"}
+_BASIS_NOTE = (
+    "Only agreement as printed is independent confirmation. Recovered settings and fitted readings were "
+    "found by matching the published figures."
+)
 
 
 def tally(verdicts: pd.DataFrame) -> str:
-    return ", ".join(f"{count} {name}" for name in VERDICTS if (count := (verdicts["verdict"] == name).sum()))
+    words = [*(f"agree {how}" for how in _AGREEMENTS.values()), "differ", "undecided", "unstable"]
+    return ", ".join(f"{count} {word}" for word, count in zip(words, _counts(verdicts), strict=True) if count)
+
+
+def overview_sheet(verdicts: pd.DataFrame) -> Sheet:
+    """A line for each published table, with those that can be confirmed as printed first."""
+    tables = verdicts.groupby(["source", "scenario"], sort=False)
+    ordered = sorted(tables, key=lambda table: not (table[1]["basis"] == PRINTED).all())
+    lines = [[*key, *(str(count or "") for count in _counts(rows))] for key, rows in ordered]
+    lines += [["all", "", *map(str, _counts(verdicts))]] * (len(lines) > 1)
+    headers = [
+        "table",
+        "scenario",
+        "agree as printed",
+        "recovered",
+        "fitted",
+        "differ",
+        "undecided",
+        "unstable",
+    ]
+    notes = [_BASIS_NOTE] * int((verdicts["basis"] != PRINTED).any())
+    notes += ["A figure with two readings has a verdict under each."] * int(verdicts["id"].duplicated().any())
+    notes += ["Undecided figures need the paper's own size: add --full."] * int(
+        (verdicts["verdict"] == "undecided").any()
+    )
+    return Sheet(_total(verdicts), headers, lines, range(2, 8), notes)
+
+
+def _counts(verdicts: pd.DataFrame) -> list[int]:
+    agreeing = verdicts.loc[verdicts["verdict"] == "agrees", "basis"]
+    others = (verdicts["verdict"] == name for name in VERDICTS[1:])
+    return [int(chosen.sum()) for chosen in (*(agreeing == basis for basis in _AGREEMENTS), *others)]
+
+
+def _total(verdicts: pd.DataFrame) -> str:
+    return f"{len(verdicts)} verdicts on {verdicts['id'].nunique()} published figures"
 
 
 def verdict_sheets(verdicts: pd.DataFrame, manifest: Manifest) -> list[Sheet]:
@@ -64,12 +105,14 @@ def verdict_sheets(verdicts: pd.DataFrame, manifest: Manifest) -> list[Sheet]:
         ]
         notes = [f"({number}) {text}" for number, text in enumerate(explanations, 1)]
         notes += [f"Reading {reading}: {design.readings[reading]}"] if reading in design.readings else []
+        if (rows["basis"] == RECOVERED).any():
+            notes.append("The settings were recovered by matching the published figures.")
         sources = ", ".join(filter(None, rows["source"].unique())) or "Published"
         title = f"{sources}: {labels.title(scenario, shared_remark)}"
         sheet = Sheet(title, headers, blank_repeats(lines, leading), range(leading + 3, leading + 7), notes)
         sheets.append(sheet.without_empty_columns())
-    total = f"{len(verdicts)} verdicts on {verdicts['id'].nunique()} published figures: {tally(verdicts)}"
-    return [*sheets, Sheet(total, [], [], notes=[digits.LEGEND, *_RULE])]
+    notes = [digits.LEGEND, *_RULE] + [_BASIS_NOTE] * int((verdicts["basis"] != PRINTED).any())
+    return [*sheets, Sheet(f"{_total(verdicts)}: {tally(verdicts)}", [], [], notes=notes)]
 
 
 def _distance(distance: float) -> str:

@@ -5,15 +5,17 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mcbench.analysis.measures import ROUNDING, moments, never_varied
-from mcbench.analysis.replicates import Groups, gather
+from mcbench.analysis.measures import ROUNDING, Measured, moments, never_varied, second_moment_limits
+from mcbench.analysis.replicates import Replicates, gather
+from mcbench.methods.arrays import Floats
 from mcbench.store.reader import StoredStudy
 from mcbench.study.jobs import Job
 from mcbench.study.rows import Place, Rows
 from mcbench.study.work import Work
 
-FIRST_LOOK = 100
-_MOST_GROWTH = 4
+FIRST_LOOK = 1600  # an event of chance 1 in 500 is missing from 4% of such samples
+_LADDER = 100
+_MOST_GROWTH, _FEWEST = 4, 4
 
 
 @np.errstate(all="warn", under="ignore")  # a study's file may have set others
@@ -35,21 +37,39 @@ def next_looks(
     for handful in study.in_handfuls(cells):
         for place, groups in study.scan(handful, lambda batches: gather(first(batches))).items():
             work, count = cells[place]
-            if (worst := _worst_error(groups, work.estimators, work.truths[place[1]])) > precision:
-                needed = count * min((worst / precision) ** 2, _MOST_GROWTH)
-                rung = math.ceil(2 * math.log2(needed / FIRST_LOOK) - 1e-9)
-                later[place] = max(round(FIRST_LOOK * 2 ** (rung / 2)), count + 1)
+            errors = (
+                relative_error(g, work.truths[place[1]].get(t))
+                for (e, t), g in groups.items()
+                if e in work.estimators
+            )
+            if look := next_look(max(errors, default=0.0), count, precision):
+                later[place] = look
     return later
 
 
-def _worst_error(groups: Groups, estimators: Sequence[str], truths: dict[str, float]) -> float:
-    worst = 0.0
-    for (estimator, target), group in groups.items():
-        if estimator in estimators and group.estimate.size:
-            found = moments(group.estimate, truths.get(target))
-            spread = found.get("rmse") or found.get("empirical_se")
-            if group.estimate.size < 2 or spread is None or never_varied(group, truths.get(target)):
-                worst = math.inf
-            elif spread.value > 100 * ROUNDING * abs(found["mean"].value):
-                worst = max(worst, spread.mcse / spread.value)
-    return worst
+def next_look(error: float, count: int, precision: float) -> int | None:
+    if error <= precision and count >= FIRST_LOOK:
+        return None
+    needed = count * min((error / precision) ** 2, _MOST_GROWTH)
+    rung = math.ceil(2 * math.log2(max(needed, FIRST_LOOK) / _LADDER) - 1e-9)
+    return max(round(_LADDER * 2 ** (rung / 2)), count + 1)
+
+
+def relative_error(group: Replicates, truth: float | None) -> float:
+    """Of the RMSE or the empirical SE: the largest that its error, its upper limit and its drift suggest."""
+
+    def spread(estimates: Floats) -> Measured:
+        found = moments(estimates, truth)
+        return found.get("rmse") or found["empirical_se"]
+
+    estimates = group.estimate
+    if not estimates.size:
+        return 0.0
+    if estimates.size < _FEWEST or never_varied(group, truth):
+        return math.inf
+    value, error, _ = spread(estimates)
+    if value <= 100 * ROUNDING * abs(float(estimates.mean())):
+        return 0.0
+    # For normal errors the upper limit is about 3 errors away, and the drift since half-way is about 1.
+    upper, earlier = second_moment_limits(estimates, truth)[1], spread(estimates[: estimates.size // 2]).value
+    return max(error, (upper - value) / 3, abs(value - earlier) / 2.5) / value

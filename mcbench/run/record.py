@@ -143,5 +143,10 @@ def _published_record(definition: Definition, figure: Published, cell: str, read
     )
     fields = {key: value for key, value in vars(figure).items() if key != "setting"}
     return PublishedRecord(
-        id=name, cell=cell, reading=reading, explanation=next(explanations, None), **fields
+        id=name,
+        cell=cell,
+        reading=reading,
+        explanation=next(explanations, None),
+        basis=definition.basis.get(reading, definition.basis.get(None)),
+        **fields,
     )

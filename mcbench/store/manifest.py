@@ -51,6 +51,8 @@ class PublishedRecord:
     sample_size: float | None
     baseline: str | None
     explanation: str | None
+    judged_on: str | None = None
+    basis: str | None = None  # if the scenario declared one
 
 
 @dataclass(frozen=True)

@@ -37,6 +37,7 @@ class Definition:
     presets: dict[str, Preset]
     published: PublishedLike
     readings: dict[str, str]
+    basis: dict[str | None, str]  # by reading, or under None for all
     origin: str | None = None  # the name or file that loads it again
     closed: bool = False  # a parameter that is text has no values but the declared ones
     sampler: Function | None = None

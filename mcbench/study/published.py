@@ -16,6 +16,7 @@ class Published:
 
     `setting` picks the cell. Without `replications` the figure is asymptotic, and is compared with the
     scenario's `Theory`. `baseline` is the other estimator of a ratio such as `efficiency`.
+    `judged_on` is the estimator that follows the paper, where the one of the paper's name departs from it.
     """
 
     estimator: str
@@ -28,6 +29,7 @@ class Published:
     sample_size: float | None = None
     baseline: str | None = None
     source: str = ""
+    judged_on: str | None = None
 
     def __post_init__(self) -> None:
         try:
@@ -44,6 +46,7 @@ class Published:
         return "/".join(filter(None, (scenario, *setting, self.estimator, self.target, self.measure)))
 
 
+PRINTED, RECOVERED, FITTED = BASES = "printed", "recovered", "fitted"
 PublishedLike = str | os.PathLike[str] | Iterable[Published]
 
 
@@ -74,4 +77,5 @@ def _from_row(row: dict[str, str]) -> Published:
         sample_size=float(row["sample_size"]) if row.get("sample_size") else None,
         baseline=row.get("baseline") or None,
         source=row.get("source", ""),
+        judged_on=row.get("judged_on") or None,
     )

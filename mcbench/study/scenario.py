@@ -12,7 +12,7 @@ from mcbench.study.cells import GridLike, as_grid
 from mcbench.study.declarations import Preset
 from mcbench.study.definition import Definition, EstimatorDefinition, Explanation, Function
 from mcbench.study.limits import replication_count
-from mcbench.study.published import PublishedLike
+from mcbench.study.published import BASES, PublishedLike
 
 F = TypeVar("F", bound=Function)
 
@@ -28,7 +28,9 @@ class Scenario:
     `truth` maps targets to true values, or is a function that returns such a mapping. `targets` names
     those with no truth. `sample_size` is a parameter's name, a number or a function; it defaults to the
     parameter `n`. `published` is a list of `Published` or a CSV file of them, and `readings` describes
-    the values of a `reading` parameter, each of which gets its own verdicts.
+    the values of a `reading` parameter, each of which gets its own verdicts. `basis` says where the
+    settings come from: "printed", "recovered" by matching the published figures, or "fitted" to them. It may
+    map readings to these. By default it is "printed", but for a reading that has one of those names.
     """
 
     def __init__(
@@ -45,6 +47,7 @@ class Scenario:
         presets: Mapping[str, Preset] | None = None,
         published: PublishedLike = (),
         readings: Mapping[str, str] | None = None,
+        basis: str | Mapping[str, str] | None = None,
     ) -> None:
         self._definition = definition = Definition(
             name=_label(name, "scenario"),
@@ -58,7 +61,10 @@ class Scenario:
             presets=dict(presets or {}),
             published=published,
             readings=dict(readings or {}),
+            basis={None: basis} if isinstance(basis, str) else dict((basis or {}).items()),
         )
+        for word in set(definition.basis.values()) - set(BASES):
+            raise unknown("basis", word, BASES)
         if isinstance(sample_size, str) and sample_size not in definition.parameters:
             raise unknown("sample size parameter", sample_size, definition.parameters)
         for preset, changes in definition.presets.items():

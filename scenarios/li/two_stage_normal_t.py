@@ -4,8 +4,8 @@ The targets are Z = ∫ π, which is 1, and μ, the mean of ‖x‖²/10 under �
 the normal proposal alone. `sis`, `mle` and `reg` share one sample, half from each proposal. `2sis`,
 `2mle` and `2reg` let a pilot choose the shares, for each target in turn.
 
-The paper does not state the integrand, and its Table 1 was not legible in the copy at hand. These
-settings were recovered by matching its Table 2.
+The paper does not state the integrand. It and the four cases were recovered by matching the paper's
+Table 2, so agreement is no independent confirmation.
 """
 
 from collections.abc import Iterator
@@ -51,6 +51,7 @@ scenario = mc.Scenario(
     sample_size="n",
     presets={"quick": mc.Preset(replications=10)},
     published=Path(__file__).parent / "two-stage-normal-t.csv",
+    basis="recovered",
 )
 
 
@@ -163,9 +164,10 @@ scenario.explain(
     "replications can move by orders of magnitude between seeds.",
 )
 scenario.explain(
-    "*/case=[AB]1/2mle/Z/mean_alpha_1",
-    "2mle uses the centred criterion, which keeps closer to the optimum of Table 3. The printed criterion, "
-    "run as 2mle-printed, gives about 0.003 in A1 and 0.71 in B1, near the published shares.",
+    "*/case=B2/2mle/Z/[mn]*",
+    "This is the printed criterion, whose pilot is noisy when both proposals fit well. The centred one, "
+    "run as 2mle, gives the published share and n × MSE here, but misses the shares of A1 and B1. No one "
+    "criterion gives the whole table.",
 )
 scenario.explain(
     "*/case=A2/2sis/mu/mean_alpha_1",

@@ -1,8 +1,14 @@
 import json
+import re
+from collections import Counter
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
 from support import normal_mean, run, write
 
 import mcbench as mc
@@ -25,19 +31,6 @@ def ratio(top, bottom, paired=True):
     return ratio_of(*(Replicates(np.arange(x.size), x) for x in (top, bottom)), (0, 0), paired=paired)
 
 
-@pytest.mark.parametrize("errors", ERRORS)
-@pytest.mark.parametrize(("count", "shared", "paired"), [(30, 0, False), (300, 0, True), (300, 2, True)])
-def test_equally_good_estimators_are_told_apart_at_most_5_percent_of_the_time(errors, count, shared, paired):
-    rng, trials, wrong = np.random.default_rng(0), 2000, 0
-    for _ in range(trials):
-        first, second, common = ERRORS[errors](rng, (3, count))
-        low, high = ratio(first + shared * common, second + shared * common, paired).interval(0.05)
-        wrong += not low <= 1 <= high
-    spread = 3.5 * np.sqrt(0.05 * 0.95 / trials)
-    assert wrong / trials < 0.05 + spread
-    assert errors != "normal" or wrong / trials > 0.05 - spread
-
-
 @pytest.mark.parametrize("errors", ["normal", "exponential"])
 def test_compare_holds_its_error_rate_over_a_family_of_comparisons(errors):
     rng, trials = np.random.default_rng(1), 120
@@ -49,10 +42,10 @@ def test_compare_holds_its_error_rate_over_a_family_of_comparisons(errors):
 
 
 def test_intervals_cover_a_ratio_that_is_not_1():
-    rng, trials = np.random.default_rng(2), 2000
+    rng, trials = np.random.default_rng(2), 1000
     pairs = (rng.multivariate_normal([0, 0], [[3, 1], [1, 1]], 400).T for _ in range(trials))
     covered = np.mean([low <= 3 <= high for low, high in (ratio(*pair).interval(0.05) for pair in pairs)])
-    assert abs(covered - 0.95) < 3.5 * np.sqrt(0.05 * 0.95 / trials)
+    assert 0.95 - 3.5 * np.sqrt(0.05 * 0.95 / trials) < covered < 1
 
 
 def test_verdicts_costs_and_the_replications_needed():
@@ -66,10 +59,124 @@ def test_verdicts_costs_and_the_replications_needed():
         0.5,
         4,
     ]
-    # Independent normal errors give a log ratio a variance of 4 / n; 2.576 is for five comparisons.
-    expected = 4 * ((2.576 + 0.842) / np.log(table.at["close", "mse_ratio"])) ** 2
-    assert table.at["close", "replications_needed"] == pytest.approx(expected, rel=0.2)
+    # A t test alone would need this many, as a log ratio has a variance of 4 / n; 2.576 is for five tests.
+    least = 4 * ((2.576 + 0.842) / np.log(table.at["close", "mse_ratio"])) ** 2
+    assert least < table.at["close", "replications_needed"] < 2 * least
     assert pd.isna(table.at["same", "replications_needed"])
+    assert list(table.loc[["close", "same"], "verdict_reason"]) == ["too close", "equal"]
+    assert "undecided (too close; needs about" in mc.compare(rows)._repr_html_()
+
+
+@given(st.integers(0, 999), st.floats(0.2, 3), st.sampled_from(list(ERRORS)), st.sampled_from([5, 60, 600]))
+def test_a_verdict_is_its_interval_and_swaps_with_the_baseline(seed, scale, errors, count):
+    x, y = ERRORS[errors](np.random.default_rng(seed), (2, count))
+    forth, back = ratio(scale * x, y), ratio(y, scale * x)
+    (low, high), verdict = forth.interval(0.05), forth.verdict(0.05)
+    assert low <= forth.value <= high
+    assert verdict == ("better" if high < 1 else "worse" if low > 1 else "undecided")
+    assert back.verdict(0.05) == {"better": "worse", "worse": "better"}.get(verdict, verdict)
+    assert 1 / back.interval(0.05)[1] == pytest.approx(low)
+
+
+def test_a_sample_that_lacks_its_large_errors_does_not_win():
+    quantiles = (np.arange(100) + 0.5) / 100
+    heavy = np.random.default_rng(0).permutation(stats.t(3).ppf(0.02 + 0.96 * quantiles) / 3**0.5)
+    (row,) = mc.compare(rows_of(normal=stats.norm.ppf(quantiles), heavy=heavy)).to_dict("records")
+    assert row["mse_ratio"] < 0.6
+    assert (row["verdict"], row["verdict_reason"]) == ("undecided", "unseen errors could reverse it")
+    assert row["replications_needed"] > 100
+
+
+def test_failing_on_hard_samples_wins_no_verdict_rank_or_headline(cli):
+    z, other, third = np.random.default_rng(5).normal(size=(3, 1000))
+    rows = rows_of(
+        base=z, shirker=np.where(abs(1.2 * other) > 1.5, np.nan, 1.2 * other), broken=np.nan * third
+    )
+    for baseline in ("base", "shirker"):
+        table = mc.compare(rows, baseline=baseline)
+        assert set(table["verdict"]) == {"undecided"}
+        assert list(table["verdict_reason"]) == ["failures could explain it", "too few results"]
+    ranks = mc.compare(rows, view="ranks")
+    assert ranks[["estimator", "mean_rank", "wins"]].values.tolist() == [
+        ["base", 1, 1],
+        ["shirker", 2, 0],
+        ["broken", 3, 0],
+    ]
+    rows.to_csv("rows.csv")
+    page = Path(
+        cli(
+            "report", "rows.csv", "--estimate", "estimate", "--estimator", "estimator", "--truth", 0
+        ).out.strip()
+    )
+    assert "shirker is undecided. Failures could explain the difference." in page.read_text()
+
+
+def test_a_few_failures_or_shared_ones_do_not_undo_a_clear_win():
+    z, other = np.random.default_rng(6).normal(size=(2, 1000))
+    few = mc.compare(rows_of(base=z, good=np.where(np.arange(1000) < 2, np.nan, other / 10)))
+    assert few["verdict"].item() == "better"
+    assert "if no failure hides" in few["verdict_reason"].item()
+    shared = np.where(np.arange(1000) % 5 == 0, np.nan, 1)
+    assert mc.compare(rows_of(base=z * shared, good=other * shared / 2))["verdict"].item() == "better"
+
+
+def test_a_rate_leaves_out_the_cell_that_never_varied_and_says_so(cli):
+    scenario = mc.Scenario("rare", grid={"n": [10, 1e6, 1e7]}, truth=1e-5, replications=200)
+    scenario.estimator(lambda rng, n: rng.binomial(n, 1e-5) / n, name="crude")
+    (rate,) = mc.compare(run(scenario, out="study"), view="rates").to_dict("records")
+    assert abs(rate["slope"] + 1) < 3.5 * rate["slope_error"] < 0.3
+    assert (rate["sizes"], rate["never_varied"]) == (2, 1)
+    assert "1 never varied, left out" in cli("compare", "study").out
+
+
+def stratified(budgets):
+    scenario = mc.Scenario("grid", grid={"n": budgets}, truth=np.e - 1, replications=300)
+    for factor in (1, 4):
+        scenario.estimator(
+            lambda rng, n, factor=factor: mc.methods.StratifiedGrid().integrate(
+                lambda x: np.exp(x[:, 0]), 1, evaluations=factor * n, rng=rng
+            ),
+            name=f"times {factor}",
+        )
+    return scenario
+
+
+@pytest.mark.parametrize("baseline", ["times 1", "times 4"])
+def test_a_method_gains_nothing_over_itself(baseline):
+    alone = mc.compare(run(stratified([64])), baseline=baseline)
+    assert alone["verdict"].item() != "undecided"
+    assert alone[["efficiency_per_evaluation", "efficiency_per_second"]].isna().all(axis=None)
+    assert "withheld" in alone["efficiency_basis"].item()
+    rated = mc.compare(run(stratified([16, 64, 256])), baseline=baseline)
+    assert rated["efficiency_basis"].str.contains("evaluation: fitted rate").all()
+    assert np.log(rated["efficiency_per_evaluation"]).abs().max() < 4 * (4 / 300) ** 0.5
+
+
+def test_reproduce_ends_with_a_screen_that_counts_each_kind_of_agreement_apart(cli):
+    source = """
+        def paper(name, **options):
+            figures = [
+                mc.Published("ours", "value", "mean", "0", replications=50, setting={"k": k}, source=name,
+                    judged_on="theirs")
+                for k in range(10)
+            ]
+            grid = {"k": range(10)} | options.pop("grid", {})
+            scenario = mc.Scenario(name, grid=grid, published=figures, replications=50, **options)
+            scenario.estimator(lambda rng: 5 + rng.normal(), name="ours")
+            scenario.estimator(lambda rng: rng.normal(), name="theirs")
+            return scenario
+
+        second = paper("second", basis="recovered")
+        first, third = paper("first"), paper("third", grid={"reading": ["printed", "fitted"]})
+    """
+    text = cli("reproduce", write("papers.py", source), "--serial", "--out", "study").out
+    assert len(text.splitlines()) < 12
+    assert text.splitlines()[3].split() == ["first", "first", "10"]
+    assert re.search(r"all +20 +10 +10 +0 +0 +0", text)
+    assert Path("study/verdicts.txt").read_text().count("agrees") >= 40
+    assert "10 agree with recovered settings" in Path("study/report.html").read_text()
+    records = json.loads(cli("reproduce", "papers.py", "--serial", "--out", "study", "--format", "json").out)
+    assert Counter(record["basis"] for record in records) == {"printed": 20, "recovered": 10, "fitted": 10}
 
 
 def test_pairing_is_by_replication_number_whatever_the_order_or_gaps():

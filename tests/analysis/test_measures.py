@@ -8,10 +8,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import mcbench as mc
-from mcbench.analysis.measures import measure
+from mcbench.analysis.measures import Measured, measure
 from mcbench.analysis.replicates import Replicates, RunningMean
+from mcbench.analysis.student import critical
 from mcbench.analysis.tails import pareto_shape
-from mcbench.analysis.verdicts import verdict
+from mcbench.analysis.verdicts import distance, verdict
 
 
 def measured(estimates, truth, std_errors=np.nan, dof=np.nan):
@@ -88,11 +89,13 @@ def test_only_heavy_tails_are_flagged():
         "cauchy": rng.standard_cauchy(2000),
         "normal": rng.normal(size=2000),
         "rare": rng.poisson(0.1, 2000),
+        "rarer": rng.poisson(0.005, 2000),
     }
     rows = pd.DataFrame(errors).melt(var_name="estimator", value_name="estimate").assign(truth=0)
     summary = mc.summarize(rows)
     assert list(summary.query("measure == 'pareto_shape' and value > 0.5")["estimator"]) == ["cauchy"]
-    assert summary._repr_html_().count("heavy tail</td>") == 1
+    assert list(summary.query("measure == 'heavy_tailed'")["estimator"]) == ["cauchy", "rarer"]
+    assert summary._repr_html_().count("heavy tail</td>") == 2
     assert "pareto_shape" not in measured(errors["cauchy"][:199], 0)
 
 
@@ -116,7 +119,41 @@ def test_without_a_truth_bias_mse_and_coverage_are_left_out():
     ],
 )
 def test_the_verdict_rule(gap, printed, options, expected):
-    assert verdict(gap, 0.001, printed, **options) == expected
+    ours = Measured(float(printed) + gap, 0.001, 10_000)
+    assert verdict(distance(ours, printed, "mean"), ours.replications, "mean", **options) == expected
+
+
+@pytest.mark.parametrize(
+    ("name", "ours", "expected"),
+    [
+        ("variance", Measured(0.01, 1e-4, 3), "undecided"),
+        ("variance", Measured(1e-4, 1e-5, 10), "undecided"),  # its large errors may be yet to come
+        ("variance", Measured(1e3, 1e2, 10), "differs"),
+        ("variance", Measured(0.7, 1e-3, 100), "undecided"),
+        ("variance", Measured(0.5, 0.07, 100), "differs"),
+        ("mean_share", Measured(0.5, 0.0, 3), "undecided"),
+        ("mean", Measured(1.1, 0.01, 3), "undecided"),
+        ("mean", Measured(1.1, 0.01, 30), "differs"),
+    ],
+)
+def test_few_replications_refute_little(name, ours, expected):
+    assert verdict(distance(ours, "1.000", name), ours.replications, name, reduced=True) == expected
+
+
+@pytest.mark.parametrize("dof", [2, 29, 30, 200, 1e6])
+@pytest.mark.parametrize("rate", [0.05, 5e-4, 1e-4, 1e-7])
+def test_students_quantile(dof, rate):
+    assert critical(dof, rate) == pytest.approx(stats.t.isf(rate / 2, dof), rel=1e-5)
+
+
+def test_the_mses_interval_is_wider_above_and_the_table_shows_its_top():
+    errors = np.random.default_rng(0).standard_t(3, 1000)
+    found = measured(errors, 0)
+    low, value, high = (found[f"mse{end}"].value for end in ("_lower", "", "_upper"))
+    assert 0 < 1.5 * (value - low) < high - value
+    assert found["rmse_upper"].value == pytest.approx(high**0.5)
+    rows = pd.DataFrame({"estimator": "t3", "estimate": errors, "truth": 0})
+    assert f">{high**0.5:.3g}</td>" in mc.summarize(rows)._repr_html_()
 
 
 RSIMSUM = {

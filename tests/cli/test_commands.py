@@ -25,7 +25,7 @@ def test_help_imports_nothing_heavy():
 @pytest.mark.parametrize("command", ["list", "run quick.py", "table results/quick"])
 def test_everyday_commands_import_nothing_heavy(tmp_path, command):
     source = """
-        scenario = mc.Scenario("quick", truth=0, replications=10)
+        scenario = mc.Scenario("quick", truth=0, replications=40)
         scenario.estimator(lambda rng: mc.Estimate(rng.normal(), 1.0, diagnostics={"a": 1}), name="e")
     """
     file = write(tmp_path / "quick.py", source)

@@ -104,8 +104,16 @@ def test_precision_is_reached_at_counts_that_no_interruption_changes(tmp_path, c
     assert_same_rows(run(scenario, precision=0.02, replications=20_000, out=tmp_path), straight)
     rmse = mc.summarize(straight).query("measure == 'rmse'").set_index("df")
     assert (rmse["mcse"] / rmse["value"])[[100, 6]].max() <= 0.02
-    assert 1250 / 1.5 < rmse.at[100, "replications"] < 1250 * 2  # normal errors need 1 / (2 × 0.02²)
+    assert 1250 < rmse.at[100, "replications"] < 1250 * 2  # normal errors need 1 / (2 × 0.02²)
     assert rmse.at[1, "replications"] == 20_000
+
+
+def test_precision_waits_for_a_rare_large_error_and_stops_an_easy_cell_at_once():
+    scenario = mc.Scenario("rare", grid={"p": [0.002, 1], "k": range(12)}, truth=0)
+    scenario.estimator(lambda rng, p: 0.1 * rng.normal() + (rng.random() < p) / p - 1, name="e")
+    rmse = mc.summarize(run(scenario, precision=0.05, replications=6400)).query("measure == 'rmse'")
+    assert set(rmse.query("p == 1")["replications"]) == {1600}
+    assert (rmse.query("p < 1")["value"] < 10).sum() <= 2  # the truth is 22.3, and 4% of cells miss it
 
 
 def test_a_redo_that_cannot_work_keeps_the_rows(tmp_path):

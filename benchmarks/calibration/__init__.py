@@ -1,0 +1,1 @@
+"""How often each verdict, interval and flag is wrong, by simulation."""

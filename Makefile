@@ -11,8 +11,9 @@ RANGE ?= HEAD
 STEPS ?= 10
 FACTOR ?= 1.3
 BENCH ?= .
+KILLS ?= 1000
 
-.PHONY: reproduce test lint ledger calibration peers scale bench-check once-scenarios once-rest bench-compare bench-history
+.PHONY: reproduce test lint ledger calibration peers faults scale bench-check once-scenarios once-rest bench-compare bench-history
 
 reproduce: .venv/core ## The papers' examples, with a verdict on each figure
 	$(BIN)/mcbench reproduce $(ARGS)
@@ -34,6 +35,9 @@ calibration: .venv/core ## Measure how often each verdict, interval and flag err
 
 peers: .venv/dev ## Measure the ratios against peers, and rewrite their table in the docs
 	$(BIN)/python -m benchmarks.peers --write
+
+faults: .venv/dev ## Kill runs at random 1,000 times, and compare their rows with a serial run's
+	$(BIN)/python tests/faults.py $(KILLS)
 
 scale: .venv/dev ## Measure scaling and the cost of a chunk, and rewrite their table in the docs
 	$(BIN)/python -m benchmarks.scale

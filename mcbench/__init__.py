@@ -8,6 +8,8 @@ import types
 
 import lazy_loader
 
+from mcbench import caches
+
 __version__ = "0.1.0"
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
@@ -20,3 +22,4 @@ class _Package(types.ModuleType):
 
 
 sys.modules[__name__].__class__ = _Package
+caches.provide()

@@ -1,6 +1,7 @@
 from . import methods as methods
 from .api import compare as compare
 from .api import figures as figures
+from .api import merge as merge
 from .api import read as read
 from .api import run as run
 from .api import summarize as summarize

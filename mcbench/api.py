@@ -5,7 +5,8 @@ from __future__ import annotations
 import contextlib
 import os
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
@@ -34,6 +35,7 @@ def run(
     retry_failed: bool = False,
     allow_differences: bool = False,
     progress: bool = True,
+    shard: str | None = None,
 ) -> pd.DataFrame:
     """Run a scenario, or whatever its stored study still lacks.
 
@@ -71,6 +73,8 @@ def run(
         Go on although the code, the truth or a worker's versions differ.
     progress : bool
         Show progress on standard error.
+    shard : str, optional
+        Such as "3/20": run only that share of the replications, for `merge` to join with the others.
 
     Returns
     -------
@@ -89,6 +93,7 @@ def run(
     from mcbench.run.steps import run_study
     from mcbench.store.folders import local_path
     from mcbench.study.catalogue import resolve
+    from mcbench.study.plan import as_shard
     from mcbench.study.scenario import definition_of
 
     requests = [
@@ -103,10 +108,58 @@ def run(
         redo=_names(redo),
         retry_failed=retry_failed,
         allow_differences=allow_differences,
+        shard=None if shard is None else as_shard(shard),
     )
     with contextlib.nullcontext(out) if out else tempfile.TemporaryDirectory(prefix="mcbench-") as folder:
         run_study(local_path(folder), requests, settings, Progress(progress))
         return read(folder)
+
+
+def merge(
+    *sources: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
+    out: str | os.PathLike[str],
+    allow_differences: bool = False,
+) -> Path:
+    """Make one study of shards, or of any runs of one design, and leave those as they are.
+
+    A `MonteCarloWarning` names any shard that is missing or unfinished, and `run` then fills the gap.
+
+    Parameters
+    ----------
+    *sources : str, path or a list of them
+        Studies' folders, or folders that hold them.
+    out : str or path
+        The merged study's folder. If it has a study already, that gains the rows that it lacks.
+    allow_differences : bool
+        Merge although the code, the truths or the shards' grids differ.
+
+    Returns
+    -------
+    pathlib.Path
+        The merged study's folder. Its rows are not read, since they may not fit in memory.
+
+    Examples
+    --------
+    >>> import mcbench as mc
+    >>> for i in (1, 2):
+    ...     _ = mc.run("normal-t", replications=10, shard=f"{i}/2", out=f"s{i}", serial=True, progress=False)
+    >>> len(mc.read(mc.merge("s1", "s2", out="whole")))
+    60
+    """
+    from mcbench.run.progress import Progress
+    from mcbench.store import merging
+    from mcbench.store.folders import local_path
+
+    given = (
+        own for source in sources for own in ([source] if isinstance(source, str | os.PathLike) else source)
+    )
+    progress, folder = Progress(), local_path(out)
+    gaps = merging.merge(
+        list(map(local_path, given)), folder, progress.notify, allow_differences=allow_differences
+    )
+    if gaps:
+        progress.warn_once("; ".join(gaps))
+    return folder
 
 
 def read(folder: str | os.PathLike[str]) -> pd.DataFrame:

@@ -1,12 +1,14 @@
 """Drills that hurt a real run and compare what it leaves with a serial run.
 
-The tests run a short one. By hand: `python tests/faults.py kills 50`, or as root
-`python tests/faults.py namespaces`.
+The tests run short ones, and `make faults` the whole campaign. The full disk and the cut link need root.
 """
 
 import collections
 import contextlib
+import functools
+import os
 import random
+import shutil
 import signal
 import subprocess
 import sys
@@ -14,10 +16,22 @@ import tempfile
 import time
 from pathlib import Path
 
-import psutil
-from support import KEY, DaskProcesses, assert_same_rows, family_of, run, stored, wait_for, write
+import numpy as np
+from support import (
+    DaskProcesses,
+    Processes,
+    assert_same_rows,
+    family_of,
+    is_alive,
+    run,
+    stored,
+    wait_for,
+    write,
+)
 
 import mcbench as mc
+from mcbench.store.lock import owner_of
+from mcbench.store.reader import StoredStudy
 
 SOURCE = """
     scenario = mc.Scenario("drill", grid={"n": [3, 30]}, truth=0)
@@ -38,6 +52,21 @@ CLIENT = (
 HARMS = ("worker", "computing process", "client", "interrupt", "scheduler")
 
 
+def counted(study):
+    """Its rows, having checked that none is there twice."""
+    if not (study / "study.json").exists():
+        return 0
+    stored_study = StoredStudy(study)
+    rows = stored_study.rows(stored_study.manifest.places())
+    keys = np.sort(rows.label.astype(np.int64) << 32 | rows.replication)
+    assert (keys[1:] > keys[:-1]).all()
+    return len(rows)
+
+
+def children_of(workers):
+    return [child for worker in workers for child in family_of(worker) if is_alive(child)]
+
+
 class Drill:
     def __init__(self, folder, replications):
         self.folder, self.replications = Path(folder), replications
@@ -46,6 +75,10 @@ class Drill:
         (self.folder / "slow").touch()
         self.count = 0
 
+    def start(self, processes, *arguments):
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        return processes.start([sys.executable, "-c", CLIENT, *arguments], **quiet)
+
     def start_client(self, cluster, prefix=()):
         command = [*prefix, sys.executable, "-c", CLIENT, "run", self.file, "--out", self.study]
         command += ["--replications", self.replications, "--scheduler", cluster.address]
@@ -53,16 +86,22 @@ class Drill:
 
     def check(self):
         """The study is readable, has lost no row and shows none twice."""
-        rows = mc.read(self.study) if (self.study / "study.json").exists() else self.reference[:0]
-        assert len(rows) >= self.count
-        assert not rows.duplicated(KEY).any()
-        self.count = len(rows)
+        count = counted(self.study)
+        assert count >= self.count
+        self.count = count
         return self.count
 
     def await_progress(self, client):
-        before = self.check()
-        wait_for(lambda: time.sleep(0.1) or client.poll() is not None or self.check() > before, "progress")
+        def newest():
+            return max((name.split("-")[-1] for name in os.listdir(self.study / "estimates")), default="")
+
+        before = newest() if (self.study / "estimates").exists() else ""
+        wait_for(
+            lambda: client.poll() is not None or ((self.study / "estimates").exists() and newest() > before),
+            "progress",
+        )
         assert client.poll() is None, f"the run ended with {client.returncode} before its drill did"
+        self.check()
 
     def finish(self, client):
         (self.folder / "slow").unlink()
@@ -72,8 +111,8 @@ class Drill:
 
 def kills(folder, count, seed=0):
     """Each kind of harm once, then harms at random, each at a random moment of a run that is under way."""
-    chance, drill = random.Random(seed), Drill(folder, 1000 * count)
-    harms = [*chance.sample(HARMS, len(HARMS)), *chance.choices(HARMS, [4, 2, 4, 1, 1], k=count)][:count]
+    chance, drill = random.Random(seed), Drill(folder, max(4000, 600 * count))
+    harms = [*chance.sample(HARMS, len(HARMS)), *chance.choices(HARMS, [5, 20, 3, 1, 1], k=count)][:count]
     with contextlib.ExitStack() as stack:
         cluster = client = None
         for number, harm in enumerate([*harms, None]):
@@ -91,8 +130,7 @@ def kills(folder, count, seed=0):
                 (victim := chance.choice(workers)).kill()
                 victim.wait()
             elif harm == "computing process":
-                with contextlib.suppress(psutil.NoSuchProcess):
-                    chance.choice([child for worker in workers for child in family_of(worker)]).kill()
+                chance.choice(wait_for(functools.partial(children_of, workers), "a child")).kill()
             elif harm == "scheduler":
                 cluster.scheduler.kill()
                 assert client.wait(120) == 1
@@ -102,6 +140,84 @@ def kills(folder, count, seed=0):
                 assert client.wait(120) == (-9 if harm == "client" else 130)
         drill.finish(client)
     return collections.Counter(harms), len(drill.reference)
+
+
+def arrays(folder, count, seed=0):
+    """Shards on local workers and then merges, each killed at a random moment after its start-up."""
+    chance, drill, done = random.Random(seed), Drill(folder, max(2000, 100 * count)), collections.Counter()
+    homes = [drill.folder / f"shards/{number}" for number in (1, 2, 3)]
+    counts = dict.fromkeys([*homes, drill.study], 0)
+
+    def shard(processes, home):
+        flags = (
+            "--replications",
+            drill.replications,
+            "--shard",
+            f"{home.name}/3",
+            "--out",
+            home,
+            "--workers",
+            1,
+        )
+        return drill.start(processes, "run", drill.file, *flags)
+
+    def kill(process, home, seconds):
+        """Whether it was still at work."""
+        wait_for(
+            lambda: process.poll() is not None or getattr(owner_of(home), "process", 0) == process.pid,
+            "a lock",
+        )
+        time.sleep(chance.uniform(0, seconds))
+        process.kill()
+        assert process.wait() in (0, -signal.SIGKILL)
+        before, counts[home] = counts[home], counted(home)
+        assert counts[home] >= before
+        return process.returncode != 0
+
+    while done["shard"] < count * 2 // 3:
+        with Processes() as processes:
+            pair = {home: shard(processes, home) for home in chance.sample(homes, 2)}
+            done["shard"] += sum(kill(process, home, 0.4) for home, process in pair.items())
+    (drill.folder / "slow").unlink()
+    with Processes() as processes:
+        assert not any(process.wait(600) for process in [shard(processes, home) for home in homes])
+        before, start = (
+            {path: path.read_bytes() for home in homes for path in home.rglob("*.*")},
+            time.monotonic(),
+        )
+        mc.merge(homes, out=drill.folder / "undisturbed")
+        seconds = time.monotonic() - start
+        while done.total() < count:
+            if kill(drill.start(processes, "merge", *homes, "--out", drill.study), drill.study, seconds):
+                done["merge"] += 1
+            else:  # it finished, over however many kills, so check it and begin anew
+                assert counted(drill.study) == len(drill.reference)
+                shutil.rmtree(drill.study)
+                counts[drill.study] = 0
+    assert before == {path: path.read_bytes() for home in homes for path in home.rglob("*.*")}
+    assert_same_rows(stored(mc.merge(homes, out=drill.study)), drill.reference)
+    return done, len(drill.reference)
+
+
+def full_disk(folder):
+    """A run, and then a merge, on a file system that is too small until it is enlarged."""
+    drill, disk = Drill(folder, 40_000), Path(folder) / "disk"
+    (drill.folder / "slow").unlink()
+    disk.mkdir()
+    subprocess.run(["mount", "-t", "tmpfs", "-o", "size=1m", "tmpfs", disk], check=True)
+    with Processes() as processes:
+        processes.callback(subprocess.run, ["umount", disk])
+        for name, command in {
+            "run": ["run", drill.file, "--replications", 40_000],
+            "merge": ["merge", disk / "run"],
+        }.items():
+            used = shutil.disk_usage(disk).used
+            for room, status in ((2**20, 1), (2**26, 0)):
+                subprocess.run(["mount", "-o", f"remount,size={used + room}", disk], check=True)
+                assert drill.start(processes, *command, "--out", disk / name).wait(600) == status
+                assert (counted(disk / name) < len(drill.reference)) == status
+            assert_same_rows(stored(disk / name), drill.reference)
+    return collections.Counter({"full disk": 2}), len(drill.reference)
 
 
 def namespaces(folder):
@@ -136,12 +252,16 @@ def namespaces(folder):
         while drill.count < len(drill.reference) / 3:
             drill.await_progress(client)
         ip("switch", "link set dev second down")
-        cut_at = drill.check()
         drill.finish(client)
-    return f"cut at {cut_at} rows", len(drill.reference)
+    return collections.Counter({"cut link": 1}), len(drill.reference)
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        done, rows = kills(scratch, int(sys.argv[2])) if sys.argv[1] == "kills" else namespaces(scratch)
-    print(f"{done}: all {rows} rows equal a serial run's")
+    total = int(sys.argv[1])
+    campaign = [lambda own: kills(own, total * 3 // 10), lambda own: arrays(own, total - total * 3 // 10)]
+    if os.geteuid():
+        print("Without root, the full disk and the cut link are left out.")
+    for part in campaign + [full_disk, namespaces] * (not os.geteuid()):
+        with tempfile.TemporaryDirectory() as scratch:
+            harms, rows = part(scratch)
+        print(f"{dict(harms)}: all {rows:,} rows equal a serial run's", flush=True)

@@ -1,7 +1,9 @@
 """The command line. Commands import what they need when they run, so that `--help` is instant."""
 
 import io
+import os
 import signal
+import stat
 import sys
 import warnings
 from collections.abc import Sequence
@@ -10,7 +12,7 @@ from types import FrameType
 import click
 
 import mcbench
-from mcbench.cli import analyse, browse, execute
+from mcbench.cli import analyse, arrays, browse, execute
 from mcbench.cluster.threads import limit_from_the_start
 from mcbench.errors import InputError, MonteCarloWarning, RunError
 
@@ -21,7 +23,7 @@ def app() -> None:
     """Replication studies and benchmarks for Monte Carlo integration."""
 
 
-for _module in (browse, execute, analyse):
+for _module in (browse, execute, arrays, analyse):
     for _command in vars(_module).values():
         if isinstance(_command, click.Command):
             app.add_command(_command)
@@ -31,6 +33,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Exit with 0 when done, 2 for wrong input, 1 if a run could not go on, and 130 if interrupted."""
     limit_from_the_start()
     signal.signal(signal.SIGTERM, _interrupt)  # what a batch system sends at the wall time
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
+        signal.signal(signal.SIGHUP, _interrupt)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a job's locale may have no µ or ×
     with warnings.catch_warnings():
@@ -43,5 +47,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
             sys.exit(2 if isinstance(error, InputError) else 1)
 
 
-def _interrupt(_number: int, _frame: FrameType | None) -> None:
+def _interrupt(number: int, _frame: FrameType | None) -> None:
+    signal.signal(number, lambda *_: None)  # a shell repeats it, which would cut short the clearing up
+    if number == signal.SIGHUP:
+        for stream in (1, 2):
+            if stat.S_ISCHR(os.fstat(stream).st_mode):  # the terminal is gone, and writing to it would fail
+                os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
     raise KeyboardInterrupt

@@ -2,11 +2,12 @@
 
 import shlex
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 import click
 
-from mcbench.cli import options
+from mcbench.store.folders import local_path
 
 
 @click.command("list")
@@ -41,10 +42,10 @@ def new(name: str) -> None:
 
 
 @click.command()
-@options.folder
-def status(folder: Path) -> None:
-    """Count what a study has stored, and what it lacks."""
-    from mcbench.cli.descriptions import status_sheets
+@click.argument("folders", metavar="DIR...", type=local_path, nargs=-1, required=True)
+def status(folders: Sequence[Path]) -> None:
+    """Show the progress, failures, rate and time left of a study or its shards."""
+    from mcbench.cli.progress_sheets import status_sheets
     from mcbench.report.sheet import render
 
-    print(render(status_sheets(folder), "text"))
+    print(render(status_sheets(folders), "text"))

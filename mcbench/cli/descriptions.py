@@ -1,4 +1,4 @@
-"""What `list`, `show`, `new` and `status` say."""
+"""What `list`, `show` and `new` say."""
 
 import importlib.resources
 import inspect
@@ -10,9 +10,8 @@ from pathlib import Path
 from mcbench.errors import InputError
 from mcbench.report.sheet import Sheet
 from mcbench.study import catalogue
-from mcbench.study.cells import cell_from_key, cell_text, expand, value_text
+from mcbench.study.cells import expand, value_text
 from mcbench.study.definition import Definition, Function
-from mcbench.study.plan import size_of
 from mcbench.study.published import read_published
 from mcbench.study.scenario import definition_of
 
@@ -78,37 +77,6 @@ def write_example(name: str) -> Path:
     except OSError as error:
         raise InputError(f"cannot create {path}: {error.strerror}") from None
     return path
-
-
-def status_sheets(folder: Path) -> list[Sheet]:
-    """Counts come from the stored rows, never from what a run meant to do."""
-    from mcbench.store.reader import StoredStudy
-
-    study, sheets = StoredStudy(folder), []
-    stock = study.stock()
-    for name, scenario in study.manifest.scenarios.items():
-        rows, lacking = [], 0
-        for key, cell in scenario.cells.items():
-            for estimator, planned in cell.replications.items():
-                stored, failed = (
-                    size_of(ranges((name, key)).get(estimator, [])) for ranges in (stock.stored, stock.failed)
-                )
-                lacking += planned - stored
-                state = "incomplete" if stored < planned else "hit the cap" if cell.capped else "complete"
-                rows.append(
-                    [cell_text(cell_from_key(key)), estimator, str(stored), str(planned), str(failed), state]
-                )
-        notes = [f"{digest} is {path}" for digest, path in scenario.inputs.items()]
-        notes += [f"{lacking:,} are missing; running again computes them."] if lacking else []
-        headers = ["cell", "estimator", "stored", "planned", "failed", "state"]
-        sheets.append(
-            Sheet(f"{name} (seed {study.manifest.seed})", headers, rows, numeric={2, 3, 4}, notes=notes)
-        )
-    if sheets and study.manifest.runs:
-        run = study.manifest.runs[-1]
-        ending = f"finished {run['finished']}" if run["finished"] else "is still going, or was interrupted"
-        sheets[-1].notes.append(f"The last run started {run['started']} on {run['host']}, and {ending}.")
-    return sheets or [Sheet(f"{folder} holds no scenario yet", [], [])]
 
 
 def _first_line(function: Function) -> str:

@@ -13,16 +13,14 @@ from mcbench.errors import InputError
 
 
 @click.command()
-@click.argument("source", metavar="SCENARIO|FILE.py|STUDY.toml")
+@options.design
 @options.running
-@options.assignments
-@options.value("--preset", "NAME", "A preset of the scenario, such as quick.")
-@options.value("--estimator", "NAME", "Run only this estimator.", multiple=True)
 @options.switch("--dashboard", "Serve Dask's dashboard, on loopback.")
 @options.value(
     "--precision", "P", "Run until each RMSE has this relative error; --replications is the cap.", type=float
 )
-@options.value("--timeout", "SECONDS", "Fail a call that takes longer.", type=float)
+@options.value("--shard", "I/N", "Run only this share, on this machine, for `mcbench merge` to join.")
+@options.switch("--dry-run", "Time a few replications, store nothing, and print the expected cost.")
 @options.switch("--retry-failed", "Run the stored failures again.")
 def run(
     source: str,
@@ -31,23 +29,42 @@ def run(
     preset: str | None,
     estimator: Sequence[str],
     out: Path | None,
+    shard: str | None,
+    dry_run: bool,
     **given: Any,
 ) -> None:
     """Run a study, or whatever it still lacks, and print its table."""
     from mcbench.cli.overrides import amended, cluster_for, parse_assignments, study_named, with_given
+    from mcbench.cluster.options import ClusterOptions
     from mcbench.run.progress import Progress
     from mcbench.run.steps import run_study
+    from mcbench.store.folders import shards_folder
+    from mcbench.study.plan import as_shard
 
-    with _running():
+    with running():
         study = study_named(source)
         changes = parse_assignments(assignments)
         requests = amended(study.requests, changes, estimator, replications=replications, preset=preset)
         where = [given.pop(name) for name in ("workers", "scheduler", "serial", "dashboard")]
-        settings = with_given(study.settings, cluster=cluster_for(study.settings.cluster, *where), **given)
-        run_study(out or study.out, requests, settings, Progress())
-    from mcbench.cli.output import closing_output
+        cluster, share = study.settings.cluster, None if shard is None else as_shard(shard)
+        if share and not cluster.local_workers:  # the study file's cluster is for a run that is no array
+            cluster = ClusterOptions()
+        settings = with_given(study.settings, cluster=cluster_for(cluster, *where), shard=share, **given)
+        folder = out or (shards_folder(study.out) / f"{share.number}-of-{share.of}" if share else study.out)
+        if dry_run:
+            from mcbench.cli.progress_sheets import forecast_sheet
+            from mcbench.report.sheet import as_text
+            from mcbench.run.forecast import forecast
 
-    print(closing_output(out or study.out))
+            text = as_text(
+                forecast_sheet(*forecast(folder, requests, settings), is_cap=bool(settings.precision))
+            )
+        else:
+            run_study(folder, requests, settings, Progress())
+            from mcbench.cli.output import closing_output
+
+            text = f"Shard {share} is in {folder}" if share else closing_output(folder)
+    print(text)
 
 
 @click.command()
@@ -78,7 +95,7 @@ def reproduce(
     cluster = ClusterOptions(**{name: given.pop(name) for name in ("workers", "scheduler", "serial")})
     settings = Settings(cluster=cluster, **given)
     folder = out or Path("results") / (f"reproduce-{preset}" if preset else "reproduce")
-    with _running():
+    with running():
         requests = published_requests(scenarios, preset, replications)
         run_study(folder, requests, settings, Progress())
     print(verdict_output(folder, [request.definition.name for request in requests], form))
@@ -117,7 +134,7 @@ def replay(
 
 
 @contextlib.contextmanager
-def _running() -> Iterator[None]:
+def running() -> Iterator[None]:
     try:
         with contextlib.redirect_stdout(sys.stderr):  # whatever a scenario prints is no result
             yield

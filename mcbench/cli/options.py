@@ -50,10 +50,20 @@ folder = click.argument("folder", metavar="DIR", type=local_path)
 results = click.argument("source", metavar="DIR|FILE", type=local_path)
 assignments = value("--set", "NAME=V1,V2", "Values of a parameter.", "assignments", multiple=True)
 baseline = value("--baseline", "NAME", "The estimator to compare with. By default the first.")
-running = together(
+sizes = together(
     value("--replications", "N", "Replications of each cell.", type=_count),
     value("--seed", "S", "The seed. By default the study's own, or 0.", type=int),
     value("--out", "DIR", "The study's folder. By default one under results/.", type=local_path),
+)
+design = together(
+    click.argument("source", metavar="SCENARIO|FILE.py|STUDY.toml"),
+    assignments,
+    value("--preset", "NAME", "A preset of the scenario, such as quick."),
+    value("--estimator", "NAME", "Run only this estimator.", multiple=True),
+    value("--timeout", "SECONDS", "Fail a call that takes longer.", type=float),
+)
+running = together(
+    sizes,
     value("--workers", "N", "The size of the cluster. By default a local worker per core.", type=int),
     value("--scheduler", "ADDRESS", "Use this running Dask scheduler."),
     switch("--serial", "Run in this process."),

@@ -3,6 +3,7 @@
 import mmap
 import os
 import pickle
+import resource
 import socket
 import sys
 from pathlib import Path
@@ -60,7 +61,16 @@ class _Code:
         except Exception as error:
             return RunError(f"a worker cannot run the scenario: {describe(error)}")
         computed.notices, unpacker.notices = computed.notices + unpacker.notices, []
+        computed.peak_bytes = peak_bytes()
         return computed
+
+
+def peak_bytes() -> int:
+    """This process's largest resident size. On Linux, `getrusage` would count its parent's too."""
+    try:
+        return 1024 * int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])
+    except (OSError, IndexError):
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
 def _has_request(connection: socket.socket) -> bool:

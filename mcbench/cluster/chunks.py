@@ -18,7 +18,7 @@ _MOST_GROWTH = 64
 _LARGE_BYTES = 1 << 20
 _SHORTEST_SECONDS, _LONGEST_SECONDS = 0.25, 5.0
 _WARMING_SECONDS = 30  # until then a first time may be mostly imports and compilation
-_SECONDS_PER_THREAD = 0.05  # holds a cluster of any size to about 20 chunks a second
+_SECONDS_PER_THREAD = 0.03  # holds a cluster of any size to about 30 chunks a second
 _Kind = tuple[str, str, tuple[str, ...]]  # a place, and the estimators that run there
 
 
@@ -132,7 +132,8 @@ class Chunker:
         target = max(min(max(age / 10, _SHORTEST_SECONDS), _LONGEST_SECONDS), _SECONDS_PER_THREAD * threads)
         # They shorten at the end, so that the workers finish together.
         if threads > 1 and (left := self.seconds_left) is not None:
-            target = min(target, max(left / (4 * threads), _SHORTEST_SECONDS / 2))
+            least = max(_SHORTEST_SECONDS / 2, _SECONDS_PER_THREAD * threads / 5)
+            target = min(target, max(left / (4 * threads), least))
         return target
 
 

@@ -15,7 +15,7 @@ from mcbench.study.jobs import Computed, Task
 from mcbench.study.replicate import failed
 
 _POLL_SECONDS = 1.0
-_STALL_SECONDS = 60.0
+_STALL_SECONDS, _SUSPENDED_SECONDS = 60.0, 30.0
 _QUEUED_WITHOUT_WORKERS = 2  # so that a cluster that Dask itself adapts sees some demand
 
 
@@ -39,6 +39,7 @@ def drive(
     flight: dict[Future[Computed], tuple[list[Task], float, int]] = {}  # with seconds, and times lost alone
     lost: list[tuple[list[Task], float, int]] = []
     capacity, polled, last_result, patience = Capacity(0), -_POLL_SECONDS, time.monotonic(), _STALL_SECONDS
+    last_turn = last_result
     while chunker or flight or lost:
         now = time.monotonic()
         if now - polled >= _POLL_SECONDS or not capacity.threads:
@@ -47,11 +48,12 @@ def drive(
         left = None if left is None or not capacity.threads else left / capacity.threads
         observer.advance(chunker.total - chunker.unfinished, chunker.total, left, capacity.threads)
         expected = (5 * chunker.expected_seconds(chunk) for chunk, *_ in flight.values())
-        if not capacity.threads:
+        if not capacity.threads or now - last_turn > _SUSPENDED_SECONDS:
             last_result = now
         elif now - last_result > patience and now - last_result > max(expected, default=0):
             observer.notify(_stall_message(now - last_result, capacity))
             patience = 2 * (now - last_result)
+        last_turn = now
         limit = executor.chunks_per_thread * capacity.threads or _QUEUED_WITHOUT_WORKERS
         while (lost or chunker) and len(flight) < limit:
             attempt = lost.pop() if lost else (*chunker.next_chunk(capacity.threads or 1), 0)

@@ -66,6 +66,7 @@ class Isolator:
                     whole.timed += part.timed
                     whole.undone += part.undone
                     whole.notices += part.notices
+                    whole.peak_bytes = max(whole.peak_bytes, part.peak_bytes)
                     whole.traceback = whole.traceback or part.traceback
         finally:
             self._busy = False

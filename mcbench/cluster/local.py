@@ -3,6 +3,7 @@
 import contextlib
 import os
 import queue
+import resource
 import sys
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -20,9 +21,30 @@ if TYPE_CHECKING:
     from mcbench.study.code.packing import Packer
 
 
+_GRANTS = ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NCPUS", "PBS_NUM_PPN", "NSLOTS", "LSB_DJOB_NUMPROC")
+_FILES_EACH, _FILES_BESIDES = 4, 64
+
+
+def allow_open_files(workers: int, each: int = _FILES_EACH) -> None:
+    """Raise the limit on open files as far as these workers need, or say so before any starts."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    needed = each * workers + _FILES_BESIDES + len(os.listdir("/dev/fd"))
+    if soft == resource.RLIM_INFINITY or needed <= soft:
+        return
+    try:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (needed, hard))
+    except (OSError, ValueError):
+        raise InputError(
+            f"{workers} workers need {needed} open files, and the limit is {hard}; use fewer workers, or "
+            f"have it raised, as by `ulimit -n {needed}`"
+        ) from None
+
+
 def core_count() -> int:
-    """The cores that this process may use, by its affinity and its container's quota."""
+    """The cores that this process may use, by its affinity, its batch job and its container's quota."""
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    granted = (int(text) for name in _GRANTS if (text := os.environ.get(name, "")).isdecimal() and int(text))
+    count = min(count, next(granted, count))
     for files in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
         with contextlib.suppress(OSError, ValueError):
             quota, period = map(
@@ -35,6 +57,7 @@ def core_count() -> int:
 @contextlib.contextmanager
 def local_executor(workers: int, timeout: float | None, *, serial: bool) -> Iterator[Executor]:
     """Serial work stays in this process, where a debugger or profiler sees it, unless it has a timeout."""
+    allow_open_files(workers)
     children = _Children(workers, timeout)
     try:
         yield _Here(children) if serial and not timeout else children.started()

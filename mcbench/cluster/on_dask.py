@@ -1,7 +1,6 @@
 """Running chunks through a Dask client."""
 
 import contextlib
-import time
 import uuid
 import warnings
 import weakref
@@ -20,8 +19,8 @@ from mcbench.study.jobs import Computed, Task
 from mcbench.study.provenance import versions
 from mcbench.study.replicate import Terms
 
-_INLINE_BYTES = 100_000  # larger set-ups go to the cluster once, and not with every chunk
-_SILENCE_SECONDS = 60
+_INLINE_BYTES = 100_000  # larger code and set-ups go to the cluster once, and not with every chunk
+_ASK_SECONDS, _MOST_UNANSWERED = 5, 12
 _LOST = "the scheduler was lost; what finished is stored, and running again resumes"
 
 
@@ -80,7 +79,7 @@ class _OnDask:
         self._client, self._tend, self._timeout, self._heading = client, tend, timeout, (run, expected)
         self._pool = client.get_executor(pure=False)
         self._uploaded: dict[str, Any] = {}  # set-ups by key, and the code
-        self._capacity, self._answered = Capacity(0), time.monotonic()
+        self._capacity, self._unanswered = Capacity(0), 0
         self._submitted: weakref.WeakSet[Future[Computed]] = weakref.WeakSet()
 
     def close(self) -> None:
@@ -90,27 +89,26 @@ class _OnDask:
 
     def capacity(self, demand: Demand) -> Capacity:
         client = self._client
-        if client.status != "running" or time.monotonic() - self._answered > _SILENCE_SECONDS:
+        if client.status != "running" or self._unanswered >= _MOST_UNANSWERED:
             raise RunError(_LOST)
         if self._tend:
             self._tend(demand)
-        with contextlib.suppress(OSError):  # a busy scheduler gets another chance
+        try:
             threads, running = (
-                sum(client.sync(ask, callback_timeout=5).values())
+                sum(client.sync(ask, callback_timeout=_ASK_SECONDS).values())
                 for ask in (client.scheduler.ncores, client.scheduler.ncores_running)
             )
-            self._capacity, self._answered = Capacity(threads, max(threads - running, 0)), time.monotonic()
+            self._capacity, self._unanswered = Capacity(threads, max(threads - running, 0)), 0
+        except OSError:  # counted in questions and not in time, which also passes while this is suspended
+            self._unanswered += 1
         return self._capacity
 
     def submit(self, code: Packer, tasks: Sequence[Task], seconds: float) -> Future[Computed]:
         values, terms = code.values_for(tasks), Terms(seconds=seconds, timeout=self._timeout)
-        order, parcel = worker.Sealed((*self._heading, list(values), tasks, terms)), code.parcel
+        order = worker.Sealed((*self._heading, list(values), tasks, terms))
         try:
-            supplies = (
-                self._upload(key, packed) if packed.size > _INLINE_BYTES else worker.Sealed(packed)
-                for key, packed in values.items()
-            )
-            future = self._pool.submit(worker.compute_chunk, order, self._upload("", parcel), *supplies)
+            supplies = (self._supply(key, own) for key, own in {"": code.parcel, **values}.items())
+            future = self._pool.submit(worker.compute_chunk, order, *supplies)
         except Exception as error:
             if self._client.status != "running":
                 raise RunError(_LOST) from error
@@ -135,7 +133,9 @@ class _OnDask:
             if future := self._uploaded.pop(key, None):
                 future.release()
 
-    def _upload(self, key: str, content: object) -> Any:
+    def _supply(self, key: str, content: Any) -> Any:
+        if content.size <= _INLINE_BYTES:
+            return worker.Sealed(content)
         # As a task and not by scatter: the scheduler can then make it again when its worker is lost.
         if key not in self._uploaded:
             with warnings.catch_warnings():

@@ -16,6 +16,7 @@ import socket
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Mapping, Sequence
 
@@ -29,6 +30,7 @@ _START = (
     "import json, sys; sys.path[:] = json.loads(sys.argv[1]); from mcbench.cluster.child import serve; "
     "serve(*json.loads(sys.argv[2]))"
 )
+_starting = threading.Lock()  # a start holds several files for a moment, and many at once would run out
 
 
 class Died(Exception):
@@ -45,7 +47,7 @@ class Child:
     def __init__(self) -> None:
         self.warm: set[Step] = set()
         self._held: set[str] | None = None  # set-ups; None until it has the code
-        with contextlib.ExitStack() as theirs, contextlib.ExitStack() as ours:
+        with _starting, contextlib.ExitStack() as theirs, contextlib.ExitStack() as ours:
             self._socket, channel = socket.socketpair()
             ours.enter_context(self._socket)
             theirs.enter_context(channel)
@@ -107,15 +109,16 @@ class Child:
         self._resources.close()
 
     def _await_reply(self, timeout: float | None) -> None:
-        position, since = tuple(self._position), time.monotonic()
+        # Counted in polls, so that the time for which a whole job is suspended is no call's.
+        position, waited, poll = tuple(self._position), 0.0, min(0.5, (timeout or 5) / 10)
         with selectors.PollSelector() as selector:
             selector.register(self._socket, selectors.EVENT_READ)
-            while not selector.select(min(0.5, (timeout or 5) / 10)):
+            while not selector.select(poll):
                 if self._process.poll() is not None:  # a process that it forked may keep the socket open
                     raise EOFError
                 if position != tuple(self._position):
-                    position, since = tuple(self._position), time.monotonic()
-                elif timeout and position[0] != IDLE and time.monotonic() - since > timeout:
+                    position, waited = tuple(self._position), 0.0
+                elif timeout and position[0] != IDLE and (waited := waited + poll) >= timeout:
                     raise Died(position, None)
 
 

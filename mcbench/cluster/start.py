@@ -17,10 +17,11 @@ import dask
 from distributed import Client, LocalCluster, Security, comm
 from distributed.deploy import Cluster
 
+from mcbench.cluster.access import LOOPBACK, security_from
 from mcbench.cluster.adapt import WorkAdaptive, workers_per_job
-from mcbench.cluster.batch import LOOPBACK, Jobs, is_batch, security_from
+from mcbench.cluster.batch import Jobs, is_batch
 from mcbench.cluster.executor import Demand
-from mcbench.cluster.local import core_count
+from mcbench.cluster.local import allow_open_files, core_count
 from mcbench.cluster.options import ClusterOptions
 from mcbench.errors import InputError
 from mcbench.study.calls import describe
@@ -76,6 +77,7 @@ def _adapt(cluster: Any, minimum: int, maximum: int) -> Any:
 def _start_local(options: ClusterOptions, stack: contextlib.ExitStack) -> Cluster:
     # Workers only supervise the child processes that compute, so they can share this process. That
     # saves their start-up, and a user's script needs no __main__ guard.
+    allow_open_files(options.workers or core_count(), each=24)
     cluster = LocalCluster(
         n_workers=options.workers or core_count(),
         threads_per_worker=1,

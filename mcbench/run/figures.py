@@ -21,6 +21,8 @@ def own_figures(study: StoredStudy, definition: Definition, notify: Callable[[st
         role = f"figure {name!r}"
         try:
             names = bind(function, ["rng", "summary"], role).names
+            if study.manifest.shards and ("summary" in names or study.manifest.shards[0].number > 1):
+                continue  # a shard's summary is not the study's, and one shard can draw the rest for all
             arguments: dict[str, Any] = {}
             if "rng" in names:
                 arguments["rng"] = Streams(study.manifest.seed or 0, definition.name, role)()

@@ -15,6 +15,7 @@ import mcbench
 from mcbench.run.figures import own_figures
 from mcbench.run.request import Settings
 from mcbench.store.manifest import CellRecord, PublishedRecord, ScenarioRecord
+from mcbench.store.stock import Stock
 from mcbench.store.writer import StudyWriter
 from mcbench.study import provenance
 from mcbench.study.cells import Cell, canonical, cell_from_key
@@ -72,16 +73,18 @@ def origin_of(definition: Definition, estimator: str) -> str | None:
     return definition.origin
 
 
-def run_record(works: Sequence[Work], settings: Settings) -> dict[str, Any]:
+def run_record(works: Sequence[Work], settings: Settings, stock: Stock) -> dict[str, Any]:
     origins = (origin_of(work.definition, name) for work in works for name in work.estimators)
     files = sorted({Path(origin) for origin in origins if origin and Path(origin).is_file()})
     libraries = {name: version_of(name) for name in ("pyarrow", "distributed")}
     return {
-        "started": _now(),
+        "started": _now("milliseconds"),
         "finished": None,
         "scenarios": {work.definition.name: work.replications for work in works},
         "precision": settings.precision,
         "timeout": settings.timeout,
+        "shard": settings.shard and str(settings.shard),
+        "stored_before": stock.totals(),
         "ran_on": settings.cluster.label,
         "host": platform.node(),
         "platform": "-".join((platform.system(), platform.release(), platform.machine())),
@@ -93,8 +96,8 @@ def run_record(works: Sequence[Work], settings: Settings) -> dict[str, Any]:
     }
 
 
-def _now() -> str:
-    return datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
+def _now(unit: str = "seconds") -> str:
+    return datetime.datetime.now(datetime.UTC).isoformat(timespec=unit)
 
 
 def _size_parameter(definition: Definition) -> str | None:

@@ -11,6 +11,7 @@ from mcbench.study import catalogue
 from mcbench.study.cells import Grid, GridLike, as_grid, expand
 from mcbench.study.definition import Definition
 from mcbench.study.limits import MAX_ESTIMATES, MAX_SEED, replication_count, whole_number
+from mcbench.study.plan import Shard
 from mcbench.study.published import read_published
 from mcbench.study.scenario import definition_of
 from mcbench.study.work import Work
@@ -36,8 +37,14 @@ class Settings:
     redo: Sequence[str] = ()
     retry_failed: bool = False
     allow_differences: bool = False
+    shard: Shard | None = None
 
     def __post_init__(self) -> None:
+        if self.shard and self.precision is not None:
+            raise InputError(
+                "a shard cannot run to a precision, since it sees only its own replications; give it a "
+                "number of them, and run to the precision on the merged study"
+            )
         if self.seed is not None:
             object.__setattr__(self, "seed", whole_number(self.seed, "seed", 0, MAX_SEED))
         if self.timeout is not None and not _between(self.timeout, 0, math.inf):

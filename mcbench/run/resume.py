@@ -14,6 +14,7 @@ from mcbench.run.recheck import Finding, recheck
 from mcbench.run.record import design_record, origin_of
 from mcbench.run.request import Settings
 from mcbench.run.workers import Workers
+from mcbench.store.designs import TRUTH_TOLERANCE
 from mcbench.store.manifest import EstimatorRecord, ScenarioRecord
 from mcbench.store.writer import StudyWriter
 from mcbench.study.cells import cell_from_key, cell_text
@@ -21,7 +22,6 @@ from mcbench.study.provenance import fingerprint
 from mcbench.study.rows import Rows
 from mcbench.study.work import Work
 
-_TRUTH_TOLERANCE = 1e-9  # quadrature differs by this much between library versions
 _CHECK_SECONDS = 10.0
 Notify = Callable[[str], None]
 
@@ -114,7 +114,7 @@ def _review(
 def _check_truths(study: StudyWriter, old: ScenarioRecord, new: ScenarioRecord) -> None:
     for key, cell in old.cells.items():
         for target, was in cell.truth.items():
-            if not math.isclose(was, now := new.cells[key].truth.get(target, was), rel_tol=_TRUTH_TOLERANCE):
+            if not math.isclose(was, now := new.cells[key].truth.get(target, was), rel_tol=TRUTH_TOLERANCE):
                 where = f" at {text}" if (text := cell_text(cell_from_key(key))) else ""
                 raise InputError(
                     f"the truth of {target!r}{where} was {was!r} in {study.folder}, and is now {now!r}; pass "
@@ -160,7 +160,16 @@ def _replaced(study: StudyWriter, work: Work, settings: Settings, mended: set[st
         stored, failed = study.held.stored((work.name, key)), study.held.failed((work.name, key))
         if names := (redone & stored.keys()) | (retried & failed.keys()):
             job = work.restore(key, record.inputs)
-            goals.append((job, {name: stored[name][-1][1] for name in job.targets if name in names}))
+            goals.append(
+                (
+                    job,
+                    {
+                        name: record.cells[key].replications[name] if settings.shard else stored[name][-1][1]
+                        for name in job.targets
+                        if name in names
+                    },
+                )
+            )
     return goals
 
 

@@ -38,10 +38,10 @@ def run_study(folder: Path, requests: Sequence[Request], settings: Settings, pro
         repairs = resume.resume(study, works, settings, workers, progress.notify)
 
         watch = check.Watch(study.held, settings.redo)
-        execution = execute.Execution(study, workers, watch, lambda: record.run_record(works, settings))
+        execution = execute.Execution(study, works, settings, workers, watch)
         execution.fill(repairs)
         if settings.precision:
-            execution.fill_to_precision(works, settings.precision, progress.notify)
+            execution.fill_to_precision(settings.precision, progress.notify)
         else:
             execution.fill(
                 [execute.goal(work, job, work.replications) for work in works for job in work.jobs]

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from mcbench.cluster.options import ClusterOptions
 from mcbench.errors import InputError, unknown
+from mcbench.files.paths import expanded
 from mcbench.files.toml import read_toml
 from mcbench.run.request import Request, Settings
 from mcbench.store.folders import default_folder, local_path
@@ -73,7 +74,9 @@ def read_study_file(path: Path) -> StudyFile:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return StudyFile(
-        requests, settings, home / local_path(study["out"]) if "out" in study else default_folder(path.stem)
+        requests,
+        settings,
+        expanded(local_path(study["out"]), home) if "out" in study else default_folder(path.stem),
     )
 
 
@@ -82,7 +85,7 @@ def _requests(given: Any, replications: int | None, home: Path) -> list[Request]
     if "name" not in entry and "file" not in entry:
         raise InputError("each [[scenario]] needs a name or a file")
     source = entry.get("file", entry.get("name", "")).strip()
-    found = resolve(_path(home, source) if "file" in entry or source.lower().endswith(".py") else source)
+    found = resolve(expanded(source, home) if "file" in entry or source.lower().endswith(".py") else source)
     if "file" in entry and "name" in entry:
         if entry["name"] not in (names := [scenario.name for scenario in found]):
             raise unknown("scenario", entry["name"], names)
@@ -111,7 +114,7 @@ def _grid(given: Any, definition: Definition, home: Path) -> list[dict[str, list
         if len(named) < len(block):
             raise InputError(f"a grid names one parameter twice, among {', '.join(block)}")
         files = {
-            name: [str(_path(home, str(v))) for v in named[name]]
+            name: [str(expanded(str(v), home)) for v in named[name]]
             for name in definition.inputs
             if name in named
         }
@@ -122,7 +125,7 @@ def _grid(given: Any, definition: Definition, home: Path) -> list[dict[str, list
 def _cluster(given: dict[str, Any], home: Path) -> ClusterOptions:
     cluster = _checked(given, _CLUSTER, "[cluster]")
     tls = {
-        name: str(_path(home, file))
+        name: str(expanded(file, home))
         for name, file in _checked(cluster.pop("tls", {}), _TLS, "[cluster.tls]").items()
     }
     if tls and (tls.keys() != _TLS.keys() or not cluster.keys() & {"class", "scheduler", "scheduler_file"}):
@@ -142,7 +145,7 @@ def _cluster(given: dict[str, Any], home: Path) -> ClusterOptions:
     elif "class" in cluster and "workers" not in cluster and "n_workers" not in cluster.get("arguments", {}):
         raise InputError("[cluster] needs a size: workers, or maximum for one that adapts")
     if "scheduler_file" in cluster:
-        cluster["scheduler_file"] = str(_path(home, cluster["scheduler_file"]))
+        cluster["scheduler_file"] = str(expanded(cluster["scheduler_file"], home))
     return ClusterOptions(cluster_class=cluster.pop("class", None), tls=tls, **cluster)
 
 
@@ -160,7 +163,3 @@ def _checked(table: Mapping[str, Any], allowed: Mapping[str, Any], where: str) -
             raise InputError(f"{key} in {where} must be {_KINDS[kinds[0]]}, not {value!r}")
         checked[key] = value
     return checked
-
-
-def _path(home: Path, text: str) -> Path:
-    return home / Path(text).expanduser()

@@ -2,33 +2,15 @@
 
 import contextlib
 import ctypes
-import fcntl
 import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from mcbench.errors import InputError, RunError
+from mcbench.errors import RunError
 from mcbench.store.parts import STAGING
 
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
-
-
-@contextlib.contextmanager
-def locked(study: Path) -> Iterator[None]:
-    with contextlib.ExitStack() as stack:
-        try:
-            (study / STAGING).mkdir(parents=True, exist_ok=True)
-            lock = stack.enter_context((study / ".lock").open("ab"))
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(
-                f"another run is writing to {study}; wait for it, or choose another folder"
-            ) from None
-        except OSError as error:
-            raise InputError(f"cannot write a study to {study}: {error.strerror}") from None
-        stack.callback(fcntl.flock, lock, fcntl.LOCK_UN)  # a process that was forked shares the file
-        yield
 
 
 @contextlib.contextmanager

@@ -32,3 +32,13 @@ def file_name(name: str) -> str:
 
 def default_folder(name: str) -> Path:
     return Path("results") / file_name(name)
+
+
+def shards_folder(study: Path) -> Path:
+    return Path(f"{study.resolve() if study.name in ('', '..') else study}-shards")
+
+
+def studies_in(folder: Path) -> list[Path]:
+    """The folder itself, or if it only holds studies, as a folder of shards does, those."""
+    inside = [] if (folder / "study.json").exists() else [file.parent for file in folder.glob("*/study.json")]
+    return sorted(inside, key=lambda path: (len(path.name), path.name)) or [folder]

@@ -11,6 +11,7 @@ from typing import Any
 
 from mcbench.errors import InputError
 from mcbench.study.declarations import Theory
+from mcbench.study.plan import Ranges, Shard, union
 from mcbench.study.rows import Place
 
 FORMAT_VERSION = 2
@@ -25,6 +26,7 @@ class CellRecord:
     theory: list[Theory] = field(default_factory=list)
     capped: bool = False  # it reached its cap before the precision asked for
     setups: dict[str, str] = field(default_factory=dict)  # a digest of each
+    turn: int = 0  # which sets each shard's block
 
 
 @dataclass(frozen=True)
@@ -88,6 +90,15 @@ class Manifest:
     runs: list[dict[str, Any]] = field(default_factory=list)
     identity: str = ""  # which the names of its files carry
     format_version: int = FORMAT_VERSION
+    shards: list[Shard] = field(default_factory=list)  # those that it holds, if it is not a whole study
+
+    def expected(self, place: Place) -> dict[str, Ranges]:
+        """The replications that this folder answers for, by estimator."""
+        cell = self.scenarios[place[0]].cells[place[1]]
+        return {
+            name: union([shard.share(count, cell.turn) for shard in self.shards] or [(0, count)])
+            for name, count in cell.replications.items()
+        }
 
     def places(self) -> list[Place]:
         return [(name, key) for name, scenario in self.scenarios.items() for key in scenario.cells]
@@ -131,7 +142,14 @@ def parse_manifest(text: str) -> Manifest:
     # Format 1 has no identity. One from its first run is the same in every copy of the study.
     first = json.dumps([content["seed"], [(run["started"], run["host"]) for run in content["runs"][:1]]])
     identity = content.get("identity") or f"study{hashlib.sha256(first.encode()).hexdigest()[:12]}"
-    return Manifest(content["seed"], scenarios, content["runs"], identity, content["format_version"])
+    return Manifest(
+        content["seed"],
+        scenarios,
+        content["runs"],
+        identity,
+        content["format_version"],
+        [Shard(*own) for own in content.get("shards", ())],
+    )
 
 
 def _scenario(content: dict[str, Any]) -> ScenarioRecord:

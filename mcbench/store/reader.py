@@ -22,6 +22,7 @@ from mcbench.store.parts import (
     uncovered,
 )
 from mcbench.store.stock import Stock
+from mcbench.study.plan import size_of, without
 from mcbench.study.rows import Place, Rows, joined
 from mcbench.study.signatures import signatures
 
@@ -56,6 +57,14 @@ class StoredStudy:
         # Every column is read, so that a damaged page is found before anything relies on it.
         return self._steadily(lambda: Stock(rows for part in self.parts for rows in read_part(part)))
 
+    def lacking(self, stock: Stock) -> dict[tuple[Place, str], int]:
+        """How many replications each cell and estimator lacks, of those that this folder answers for."""
+        return {
+            (place, name): size_of(without(ranges, stock.stored(place).get(name, [])))
+            for place in self.manifest.places()
+            for name, ranges in self.manifest.expected(place).items()
+        }
+
     def in_handfuls(self, places: Iterable[Place]) -> list[list[Place]]:
         """Consecutive cells, as many as are comfortable in memory together."""
         sizes: Counter[Place] = Counter()
@@ -72,8 +81,10 @@ class StoredStudy:
         return handfuls
 
     def only_repeats(self, leftover: Part) -> bool:
-        """Whether the study's own parts have each of its rows."""
-        theirs = joined(read_part(leftover))
+        return self.has_all(joined(read_part(leftover)))
+
+    def has_all(self, theirs: Rows) -> bool:
+        """Whether the study's own parts have each of these rows."""
         wanted = signatures(theirs)
         for rows in self._batches({label[:2] for label in theirs.labels}, None):
             wanted = wanted[~np.isin(wanted, signatures(rows))]

@@ -11,6 +11,7 @@ import numpy as np
 
 from mcbench.errors import InputError
 from mcbench.store import disk, migration
+from mcbench.store.lock import locked
 from mcbench.store.manifest import FILE_NAME, Manifest, ScenarioRecord
 from mcbench.store.parts import (
     ESTIMATES,
@@ -24,6 +25,7 @@ from mcbench.store.parts import (
 )
 from mcbench.store.reader import StoredStudy
 from mcbench.store.stock import Stock
+from mcbench.study.plan import Shard
 from mcbench.study.rows import Place, Rows, joined
 
 _LARGE_ROWS = 20_000  # a part this large is left alone
@@ -39,16 +41,19 @@ def open_for_writing(folder: Path, seed: int, notify: Callable[[str], None]) -> 
         and any((folder / ESTIMATES).iterdir())
     ):
         raise InputError(f"{folder} has estimates but no {FILE_NAME}; restore that, or choose another folder")
-    with disk.locked(folder):
+    with locked(folder) as check_owner:
         with disk.writing(folder):
-            study = StudyWriter(folder, seed, notify)
+            study = StudyWriter(folder, seed, notify, check_owner)
         yield study
 
 
 class StudyWriter(StoredStudy):
     """`held` is the stock, kept up to date. Changes of the manifest reach the disk at the next `save`."""
 
-    def __init__(self, folder: Path, seed: int, notify: Callable[[str], None]) -> None:
+    def __init__(
+        self, folder: Path, seed: int, notify: Callable[[str], None], check_owner: Callable[[], None]
+    ) -> None:
+        self._check_owner = check_owner
         self._notify, self._row_counts = notify, dict[Part, int]()
         (folder / ESTIMATES).mkdir(exist_ok=True)
         if not (folder / FILE_NAME).exists():
@@ -76,6 +81,23 @@ class StudyWriter(StoredStudy):
                 if more := {own: n for own, n in counts.items() if n > cell.replications.get(own, 0)}:
                     cells[key] = replace(cell, replications=cell.replications | more)
             self.describe(name, replace(record, cells=cells))
+
+    def mark_shard(self, shard: Shard | None, turns: Mapping[Place, int]) -> None:
+        """Without a shard, the study answers for all its replications."""
+        shards = sorted({*self.manifest.shards, shard}) if shard else []
+        if shard and not self.manifest.shards and self._saved.runs:
+            return  # a whole study stays one
+        self.manifest = replace(self.manifest, shards=shards)
+        for name, record in self.manifest.scenarios.items() if shard else ():
+            cells = {k: replace(c, turn=turns.get((name, k), c.turn)) for k, c in record.cells.items()}
+            self.describe(name, replace(record, cells=cells))
+
+    def adopt(self, merged: Manifest) -> None:
+        """What its sources' runs had stored before they began says nothing of this study's pace."""
+        runs = [
+            {name: value for name, value in run.items() if name != "stored_before"} for run in merged.runs
+        ]
+        self.manifest = replace(self.manifest, scenarios=merged.scenarios, runs=runs, shards=[])
 
     def mark_capped(self, capped: Mapping[Place, bool]) -> None:
         for name, record in self.manifest.scenarios.items():
@@ -172,6 +194,7 @@ class StudyWriter(StoredStudy):
     @contextlib.contextmanager
     def _changing(self) -> Iterator[None]:
         """The first change migrates, so that a run that is refused leaves format 1 as it was."""
+        self._check_owner()
         with disk.writing(self.folder):
             if self.manifest.format_version == 1:
                 pending = self.manifest

@@ -90,3 +90,4 @@ class Computed:
     undone: list[Task] = field(default_factory=list)  # what there was no time for
     traceback: str | None = None  # of the first failure
     notices: list[str] = field(default_factory=list)
+    peak_bytes: int = 0  # of the child process so far

@@ -2,13 +2,44 @@
 
 import bisect
 import itertools
+import re
 from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mcbench.errors import InputError
+
 Ranges = list[tuple[int, int]]  # sorted, disjoint, each from start up to but excluding stop
 _LONG = 64
+
+
+class Shard(NamedTuple):
+    """One of several shares of a study, numbered from 1."""
+
+    number: int
+    of: int
+
+    def __str__(self) -> str:
+        return f"{self.number}/{self.of}"
+
+    def share(self, count: int, turn: int) -> tuple[int, int]:
+        """A block of a cell's replications. Cells take turns, so that odd ones do not all go to one shard."""
+        block = (self.number - 1 + turn) % self.of
+        return count * block // self.of, count * (block + 1) // self.of
+
+
+def as_shard(given: str) -> Shard:
+    if not (found := re.fullmatch(r"\s*(\d{1,9})\s*/\s*(\d{1,9})\s*", str(given))) or not 1 <= int(
+        found[1]
+    ) <= int(found[2]):
+        raise InputError(f"a shard is I/N with I from 1 to N, such as 3/20, not {given!r}")
+    return Shard(int(found[1]), int(found[2]))
+
+
+def without(ranges: Ranges, taken: Ranges) -> Ranges:
+    return by_members({"ours": ranges, "taken": taken}).get(("ours",), []) if taken else ranges
 
 
 def ranges_of(numbers: ArrayLike) -> Ranges:
@@ -46,15 +77,12 @@ def as_numbers(ranges: Ranges) -> list[Sequence[int]]:
     return [numbers for numbers in (*(span for span in spans if len(span) >= _LONG), scattered) if numbers]
 
 
-def missing(wanted: Mapping[str, int], stored: Mapping[str, Ranges]) -> dict[tuple[str, ...], Ranges]:
+def missing(
+    wanted: Mapping[str, int], stored: Mapping[str, Ranges], shard: Shard | None = None, turn: int = 0
+) -> dict[tuple[str, ...], Ranges]:
     """The replications to run, grouped by the estimators that lack them, so that each is drawn once."""
-    lacking = {}
-    for name, count in wanted.items():
-        edges = [0, *(min(edge, count) for span in stored.get(name, []) for edge in span), count]
-        lacking[name] = [
-            (start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True) if start < stop
-        ]
-    return by_members(lacking)
+    spans = {name: shard.share(count, turn) if shard else (0, count) for name, count in wanted.items()}
+    return by_members({name: without([span], stored.get(name, [])) for name, span in spans.items()})
 
 
 def by_members(sets: Mapping[str, Ranges]) -> dict[tuple[str, ...], Ranges]:

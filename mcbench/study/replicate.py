@@ -158,9 +158,7 @@ class _Chunk:
 def _happens_once(frame: FrameType | None) -> bool:
     """Importing and compiling warn only in a process's first call, so that is no part of a row."""
     while frame and frame.f_code is not _Step.attempt.__code__:
-        if frame.f_code.co_name == "<module>" or str(frame.f_globals.get("__name__")).startswith(
-            "numba.core"
-        ):
+        if frame.f_code.co_name == "<module>" or str(frame.f_globals.get("__name__")).startswith("numba."):
             return True
         frame = frame.f_back
     return False

@@ -37,6 +37,11 @@ def test_kills_of_workers_client_and_scheduler_lose_and_repeat_nothing(tmp_path)
     assert set(harms) == set(faults.HARMS)
 
 
+def test_kills_of_shards_and_merges_lose_and_repeat_nothing(tmp_path):
+    harms, _ = faults.arrays(tmp_path, 9)
+    assert set(harms) == {"shard", "merge"}
+
+
 @pytest.mark.parametrize(
     ("act", "options", "message"),
     [

@@ -1,10 +1,11 @@
 import os
+import signal
 import subprocess
 from pathlib import Path
 
 import pytest
 from distributed import Security
-from support import MCBENCH, ROOT, DaskProcesses, assert_same_rows, run, write
+from support import MCBENCH, ROOT, DaskProcesses, Processes, assert_same_rows, run, write
 
 import mcbench as mc
 from mcbench.cluster.adapt import workers_wanted
@@ -23,7 +24,7 @@ STUDY = 'out = "study"\n[[scenario]]\nfile = "coin.py"\n[cluster]\n'
 # Stand-ins for Slurm's commands: a job waits in the queue for a moment, then starts real workers.
 SBATCH = """#!/bin/sh
 cp "$1" "$JOBS/$$.sh"
-setsid sh -c "sleep 5; exec bash $JOBS/$$.sh" >"$JOBS/$$.log" 2>&1 </dev/null &
+setsid sh -c "sleep ${QUEUED:-5}; exec bash $JOBS/$$.sh" >"$JOBS/$$.log" 2>&1 </dev/null &
 echo "Submitted batch job $!"
 """
 SCANCEL = '#!/bin/bash\nkill -- "-$1" 2>/dev/null; echo "$1" >>"$JOBS/cancelled"\n'
@@ -77,6 +78,85 @@ def test_a_rejected_job_is_an_error_and_no_endless_wait(tmp_path, size):
     done = run_study_file(tmp_path, slurm_cluster(size), **environment)
     assert done.returncode == 2
     assert "invalid partition" in done.stderr.partition("mcbench: error:")[2]
+
+
+def test_a_job_at_its_wall_time_is_replaced_and_the_sites_settings_are_kept(tmp_path):
+    (site := tmp_path / "site").mkdir()
+    (scratch := tmp_path / "a scratch").mkdir()
+    (site / "jobqueue.yaml").write_text(
+        "jobqueue:\n slurm:\n  shared-temp-directory: $SCRATCH\n  scheduler-options: {host: 127.0.0.1}\n"
+        "  worker-extra-args: [--host, 127.0.0.1, --resources, SITE=1]\n"
+    )
+    # With no `processes`, two cores make two workers. The first job's replications end it.
+    source = """
+        scenario = mc.Scenario("coin", truth=0.5, replications=50)
+
+        @scenario.estimator
+        def mean(rng):
+            jobs = [name for name in os.listdir(os.getenv("JOBS", "/")) if name.endswith(".id")]
+            if len(jobs) == 1:
+                os.killpg(int(jobs[0][:-3]), 9)
+                time.sleep(60)
+            return rng.random()
+    """
+    write(tmp_path / "timed.py", source)
+    (tmp_path / "s.toml").write_text(
+        'out = "$SCRATCH/study"\nscenario = "timed.py"\n[cluster]\nclass = "dask_jobqueue.SLURMCluster"\n'
+        'workers = 2\narguments = { cores = 2, memory = "2GB" }'
+    )
+    environment = os.environ | slurm(tmp_path, SBATCH + 'touch "$JOBS/$!.id"\n') | {"QUEUED": "0.2"}
+    environment |= {"DASK_CONFIG": str(site), "SCRATCH": str(scratch)}
+    done = subprocess.run(
+        [*MCBENCH, "run", "s.toml"],
+        cwd=tmp_path,
+        env=environment,
+        capture_output=True,
+        text=True,
+        timeout=150,
+    )
+    assert done.returncode == 0, done.stderr
+    assert_same_rows(scratch / "study", run(tmp_path / "timed.py"))
+    scripts = [path.read_text() for path in tmp_path.glob("jobs/*.sh")]
+    assert len(scripts) == 2
+    assert all(word in scripts[0] for word in ("SITE=1", "tls://127.0.0.1", f"{scratch}/.mcbench-keys"))
+    assert [path.name for path in scratch.iterdir()] == ["study"]
+
+
+@pytest.mark.parametrize("starts", [True, False])
+def test_jobs_that_die_before_they_connect_are_replaced_and_then_reported_with_a_log(tmp_path, starts):
+    never = '#!/bin/sh\necho "node failure" > slurm-$$.out; cp "$1" "$JOBS/$$.sh"; echo $$'
+    environment = slurm(tmp_path, SBATCH if starts else never) | {"QUEUED": "0"}
+    if not starts:  # only the queue knows
+        (tmp_path / "jobs/squeue").write_text("#!/bin/sh\necho 'Invalid job id specified' >&2; exit 1")
+        (tmp_path / "jobs/squeue").chmod(0o755)
+    cluster = (
+        slurm_cluster("workers = 1" if starts else "workers = 6")
+        + 'job_script_prologue = ["echo no such module; exit 1"]'
+    )
+    done = run_study_file(tmp_path, cluster, **environment)
+    assert done.returncode == 1
+    assert len(list(tmp_path.glob("jobs/*.sh"))) == (3 if starts else 5)
+    assert done.stderr.endswith("ends:\nno such module\n" if starts else "ends:\nnode failure\n")
+
+
+def test_a_dropped_terminal_cancels_the_jobs_and_removes_the_keys(tmp_path):
+    write(tmp_path / "coin.py", COIN)
+    (tmp_path / "s.toml").write_text(STUDY + slurm_cluster("workers = 1"))
+    environment, (ours, theirs) = os.environ | slurm(tmp_path) | {"QUEUED": "60"}, os.openpty()
+    with Processes() as processes:
+        client = processes.start(
+            [*MCBENCH, "run", "s.toml"], cwd=tmp_path, env=environment, stdout=theirs, stderr=theirs
+        )
+        os.close(theirs)
+        shown = b""
+        while b"waiting for workers" not in shown or not list(tmp_path.glob("jobs/*.log")):
+            shown += os.read(ours, 1000)
+        assert list(tmp_path.glob(".mcbench-keys*"))
+        os.close(ours)
+        client.send_signal(signal.SIGHUP)
+        assert client.wait(60) == 130
+    assert (tmp_path / "jobs/cancelled").read_text()
+    assert not list(tmp_path.glob(".mcbench-keys*"))
 
 
 @pytest.mark.parametrize(
@@ -137,6 +217,7 @@ def test_the_shipped_slurm_example_is_valid():
         ('scenario = "normal-t"\nseed = "1"', "must be a number"),
         ('scenario = "normal-t"\nseed = 1\nSeed = 2', "twice"),
         ('[[scenario]]\nname = "normal-t"\nseed = 1', "unknown key 'seed'"),
+        ('scenario = "normal-t"\nout = "$NOT_SET_ANYWHERE/s"', "$NOT_SET_ANYWHERE, which is not set"),
         ('scenario = ["normal-t", "normal-t"]', "given twice"),
         ('scenario = "normal-t"\n[cluster]\nclass = "os.system"\nworkers = 1', "not a Dask cluster class"),
         ('scenario = "normal-t"\n[cluster]\nclass = "distributed.LocalCluster"', "needs a size"),

@@ -5,11 +5,9 @@ loops have neither. They share a file because Numba's cache does not see changes
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from numba import njit, types
-from numba.extending import intrinsic
 
 from mcbench.methods.arrays import Floats, Ints
 from mcbench.methods.rank import RANK_TOLERANCE
@@ -26,15 +24,6 @@ _ROUNDER = 1.5 * 2.0**52 + 1023  # adding it leaves round(x) + 1023, a biased ex
 _LOG_2_HIGH, _LOG_2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # multiples of the first are exact
 
 
-@intrinsic
-def _low_bits_as_exponent(_context: Any, _value: Any) -> Any:
-    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        bits = builder.bitcast(arguments[0], context.get_value_type(types.int64))
-        return builder.bitcast(builder.shl(bits, context.get_constant(types.int64, 52)), arguments[0].type)
-
-    return types.float64(types.float64), generate
-
-
 @njit((types.float64,), cache=True, fastmath={"contract"}, error_model="numpy")
 def _exp(x: float) -> float:
     """exp(x) to rounding, or 0 below 3e-308. Unlike the library's, it vectorises."""
@@ -43,7 +32,7 @@ def _exp(x: float) -> float:
     rest, series = x - power * _LOG_2_HIGH - power * _LOG_2_LOW, 0.0
     for coefficient in _EXP_SERIES:
         series = series * rest + coefficient
-    value = series * _low_bits_as_exponent(rounded)  # type: ignore[call-arg]
+    value = series * np.int64(np.float64(rounded).view(np.int64) << 52).view(np.float64)
     return 0.0 if x < -708.0 else np.inf if x > 709.0 else value
 
 

@@ -40,6 +40,11 @@ class Parcel(NamedTuple):
     entries: dict[tuple[str, str], Entry]
     settings: dict[str, Any]
 
+    @property
+    def size(self) -> int:
+        packed = (entry.packed.size for entry in self.entries.values() if isinstance(entry.packed, Packed))
+        return sum(packed) + sum(len(source.text) for source in self.sources.values())
+
 
 def process_settings() -> dict[str, Any]:
     """What a script or notebook may have set for its whole process, which no import would set again."""

@@ -47,6 +47,7 @@ SOURCE = """
 """
 # Merging after every second chunk makes it likely that a kill lands in a merge.
 CLIENT = (
+    "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "  # a background job ignores it
     "from mcbench.store import writer; writer._MOST_SMALL_PARTS = 2; from mcbench.cli import main; main()"
 )
 HARMS = ("worker", "computing process", "client", "interrupt", "scheduler")

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from mcbench.cli import options
-from mcbench.store.folders import local_path
 
 if TYPE_CHECKING:
     from mcbench.analysis.results import Results
@@ -30,7 +29,7 @@ def table(source: Path, form: str, measures: str | None, baseline: str | None, *
 
 @click.command()
 @options.results
-@click.argument("other", metavar="[DIR2|FILE2]", type=local_path, required=False)
+@click.argument("other", metavar="[DIR2|FILE2]", type=options.path, required=False)
 @options.baseline
 @options.value("--view", "ratios|rates|ranks", "Show only this table.")
 @options.form
@@ -50,7 +49,7 @@ def compare(
 
 @click.command()
 @options.results
-@options.value("--out", "FILE", "The page. By default report.html in the study.", type=local_path)
+@options.value("--out", "FILE", "The page. By default report.html in the study.", type=options.path)
 @options.value("--figures", "pdf|svg|png", "Also save each figure beside the page.")
 @options.baseline
 @options.outside_columns

@@ -11,7 +11,7 @@ import click
 from mcbench.cli import options
 from mcbench.cli.execute import running
 from mcbench.errors import InputError
-from mcbench.store.folders import file_name, local_path
+from mcbench.store.folders import file_name
 
 
 @click.command()
@@ -29,7 +29,7 @@ from mcbench.store.folders import file_name, local_path
 @options.value("--cores", "N", "For each task. By default the study file's, or 1.", type=click.IntRange(1))
 @options.value("--memory", "SIZE", "For each task, such as 4GB.")
 @options.value("--walltime", "HH:MM:SS", "For each task.")
-@options.value("--script", "FILE", "Where to write it. By default NAME.sh.", type=local_path)
+@options.value("--script", "FILE", "Where to write it. By default NAME.sh.", type=options.path)
 def array(
     source: str, shards: int, system: str | None, script: Path | None, out: Path | None, **given: Any
 ) -> None:
@@ -73,8 +73,8 @@ def array(
 
 
 @click.command()
-@click.argument("sources", metavar="DIR...", type=local_path, nargs=-1, required=True)
-@options.value("--out", "DIR", "The merged study's folder.", type=local_path, required=True)
+@click.argument("sources", metavar="DIR...", type=options.path, nargs=-1, required=True)
+@options.value("--out", "DIR", "The merged study's folder.", type=options.path, required=True)
 @options.switch("--allow-differences", "Merge although the code, the truths or the shards' grids differ.")
 def merge(sources: Sequence[Path], out: Path, allow_differences: bool) -> None:
     """Make one study of shards, or of any runs of one design.

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from mcbench.store.folders import local_path
+from mcbench.cli import options
 
 
 @click.command("list")
@@ -42,7 +42,7 @@ def new(name: str) -> None:
 
 
 @click.command()
-@click.argument("folders", metavar="DIR...", type=local_path, nargs=-1, required=True)
+@click.argument("folders", metavar="DIR...", type=options.path, nargs=-1, required=True)
 def status(folders: Sequence[Path]) -> None:
     """Show the progress, failures, rate and time left of a study or its shards."""
     from mcbench.cli.progress_sheets import status_sheets

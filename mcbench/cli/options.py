@@ -13,12 +13,30 @@ FORMS = ("text", "csv", "json", "markdown", "latex")
 Decorator = Callable[[Any], Any]
 
 
+def _parser(parse: Callable[[str], Any]) -> Callable[[str], Any]:
+    """Some versions of Click drop the message of any error but their own."""
+
+    @functools.wraps(parse)
+    def parsed(text: str) -> Any:
+        try:
+            return parse(text)
+        except InputError as error:
+            raise click.BadParameter(str(error)) from None
+
+    return parsed
+
+
+path = _parser(local_path)
+
+
+@_parser
 def _form(text: str) -> str:
     if text.lower() not in FORMS:
         raise unknown("format", text, FORMS)
     return text.lower()
 
 
+@_parser
 def _count(text: str) -> int:
     """Takes 1e4 as well as 10000."""
     try:
@@ -46,14 +64,14 @@ def together(*decorators: Decorator) -> Decorator:
 
 
 form = value("--format", "|".join(FORMS), "The form of the output.", "form", type=_form, default="text")
-folder = click.argument("folder", metavar="DIR", type=local_path)
-results = click.argument("source", metavar="DIR|FILE", type=local_path)
+folder = click.argument("folder", metavar="DIR", type=path)
+results = click.argument("source", metavar="DIR|FILE", type=path)
 assignments = value("--set", "NAME=V1,V2", "Values of a parameter.", "assignments", multiple=True)
 baseline = value("--baseline", "NAME", "The estimator to compare with. By default the first.")
 sizes = together(
     value("--replications", "N", "Replications of each cell.", type=_count),
     value("--seed", "S", "The seed. By default the study's own, or 0.", type=int),
-    value("--out", "DIR", "The study's folder. By default one under results/.", type=local_path),
+    value("--out", "DIR", "The study's folder. By default one under results/.", type=path),
 )
 design = together(
     click.argument("source", metavar="SCENARIO|FILE.py|STUDY.toml"),

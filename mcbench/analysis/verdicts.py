@@ -175,6 +175,9 @@ def _against_simulation(
     heavy = figure.measure in SECOND_MOMENTS and any(_is_heavy(cell, own, figure.measure) for own in involved)
     reduced = ours.replications < figure.replications or share < 1
     outcome = verdict(gap, ours.replications, figure.measure, reduced=reduced, heavy=heavy)
+    if reduced and ours.replications < _FEWEST_TO_REFUTE and figure.measure in _SPREADS:
+        # With a relative error near 1, one replication makes up the variance: a tail too short to flag.
+        outcome = "undecided" if ours.mcse * (2 if power == 1 else 1) > 0.8 * ours.value else outcome
     return {
         "value": ours.value,
         "mcse": ours.mcse,

@@ -80,7 +80,9 @@ def test_a_kill_at_each_step_of_the_migration_loses_nothing(name, can_swap, tmp_
         pd.testing.assert_frame_equal(mc.read(folder), before)
         if can_swap and name == "format-1":  # other programs too see all of it at every moment
             assert len(stored(folder)) == len(polars.read_parquet(folder / "estimates")) == least
-            assert duckdb.sql(f"select count(*) from '{folder}/estimates/*.parquet'").fetchall() == [(least,)]
+            assert duckdb.connect().sql(
+                f"select count(*) from '{folder}/estimates/*.parquet'"
+            ).fetchall() == [(least,)]
 
     for folder in killed_at_each_step(start, lambda out: run(build(), out=out, replications=count), inspect):
         versions.add(version(folder))

@@ -30,7 +30,9 @@ def test_other_tools_open_the_estimates_as_they_are(tmp_path):
     assert stored(tmp_path)["estimate"].sum() == pytest.approx(total)
     assert polars.read_parquet(tmp_path / "estimates")["estimate"].sum() == pytest.approx(total)
     query = "select sum(estimate), count(diagnostics['largest']) from read_parquet(?)"
-    assert duckdb.execute(query, [f"{tmp_path}/estimates/*.parquet"]).fetchone() == pytest.approx((total, 60))
+    assert duckdb.connect().execute(query, [f"{tmp_path}/estimates/*.parquet"]).fetchone() == pytest.approx(
+        (total, 60)
+    )
 
 
 def test_a_later_format_is_refused(tmp_path):

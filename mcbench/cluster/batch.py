@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import dask
+from distributed import SchedulerPlugin
 from distributed.deploy import ProcessInterface
 from distributed.deploy.utils import nprocesses_nthreads
 
@@ -38,6 +39,16 @@ def is_batch(kind: type) -> bool:
     return any(base.__name__ == "JobQueueCluster" for base in kind.__mro__)
 
 
+class _Arrivals(SchedulerPlugin):
+    """A job may connect and die between two looks at the scheduler."""
+
+    def __init__(self) -> None:
+        self.names: set[str] = set()
+
+    def add_worker(self, scheduler: Any, worker: str) -> None:
+        self.names.add(str(scheduler.workers[worker].name))
+
+
 class Jobs:
     """Dask reports neither a job that the queue rejects nor one that dies, and replaces none."""
 
@@ -45,6 +56,7 @@ class Jobs:
         self._notify = notify
         self._rejections: list[str] = []
         self._last_seen: dict[str, float] = {}
+        self._arrivals: _Arrivals | None = None
         self._stillborn = 0  # jobs in a row that died before they connected
 
     def arguments(
@@ -102,10 +114,13 @@ class Jobs:
                 raise InputError(message)
             self._notify(message)
         alive, now = {str(worker.name) for worker in cluster.scheduler.workers.values()}, time.monotonic()
-        asked = 0
+        if self._arrivals is None:
+            self._arrivals = _Arrivals()
+            cluster.scheduler.add_plugin(self._arrivals, name="mcbench-arrivals")
+        seen, self._arrivals.names, asked = alive | self._arrivals.names, set(), 0
         for name, spec in list(cluster.worker_spec.items()):
             job = cluster.workers.get(name)
-            if alive & {f"{name}{suffix}" for suffix in spec.get("group", [""])}:
+            if seen & {f"{name}{suffix}" for suffix in spec.get("group", [""])}:
                 self._stillborn *= name in self._last_seen
                 self._last_seen[name] = now
             elif name in self._last_seen:

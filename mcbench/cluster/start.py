@@ -47,6 +47,8 @@ def connect(
         raise InputError("the dashboard needs Bokeh: pip install bokeh")
     with contextlib.ExitStack() as stack:
         stack.enter_context(dask.config.set(_LEAN if options.dashboard else _LEAN | _PRIVATE))
+        # A connection that closes after its cluster, and so after Dask's own silence, logs a traceback.
+        logging.getLogger("distributed.batched").setLevel(logging.WARNING)
         jobs = Jobs(notify)
         cluster: Any = None
         if options.cluster_class:

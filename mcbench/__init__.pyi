@@ -15,6 +15,7 @@ from .methods.estimate import Estimate as Estimate
 from .study.catalogue import load as load
 from .study.declarations import Panel as Panel
 from .study.declarations import Preset as Preset
+from .study.declarations import Sample as Sample
 from .study.declarations import Series as Series
 from .study.declarations import Theory as Theory
 from .study.published import Published as Published

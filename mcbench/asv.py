@@ -36,7 +36,7 @@ def asv_suite(
         timeout = 600
 
         def setup(self, *estimator: str) -> None:
-            self.work = prepare(request, Settings(), seed=0)
+            self.work = prepare(request, Settings())
             if not estimator:
                 self.time_replication()
             elif not any(estimator[0] in job.targets for job in self.work.jobs):
@@ -44,7 +44,10 @@ def asv_suite(
 
         def time_replication(self) -> None:
             for job in self.work.jobs:
-                _rows(self.work, Task(job, tuple(job.targets), [0]))
+                _rows(
+                    self.work,
+                    Task(job, tuple(name for name in self.work.estimators if name in job.targets), [0]),
+                )
 
         def peakmem_replication(self) -> None:
             self.time_replication()
@@ -56,7 +59,7 @@ def asv_suite(
 
     track: Any = Suite.track_n_mse
     track.params, track.param_names, track.unit = (
-        [list(request.definition.estimators)],
+        [request.definition.default_estimators()],
         ["estimator"],
         "n × MSE",
     )
@@ -68,9 +71,10 @@ def _losses(work: Work, job: Job, estimator: str, replications: int) -> list[flo
     rows = rows.take(~rows.failed)
     for (*_, target), own in rows.by():
         estimates = rows.column("estimate")[own]
-        centre = work.truths[job.cell].get(target, estimates.mean())
+        centre = rows.column("replication_truth")[own]
+        centre[np.isnan(centre)] = work.truths[job.cell].get(target, estimates.mean())
         # The floor keeps an exact estimator's rounding from passing for a regression.
-        mse = max(np.mean((estimates - centre) ** 2), (1e-12 * centre) ** 2, 1e-300)
+        mse = max(np.mean((estimates - centre) ** 2), np.mean((1e-12 * centre) ** 2), 1e-300)
         losses.append((work.sample_sizes[job.cell] or 1) * mse)
     return losses
 

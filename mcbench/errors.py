@@ -1,7 +1,11 @@
 """What mcbench raises and warns of."""
 
 import difflib
+import shlex
 from collections.abc import Iterable
+from contextvars import ContextVar
+
+on_command_line = ContextVar("on_command_line", default=False)
 
 
 class InputError(ValueError):
@@ -28,3 +32,12 @@ def unknown(kind: str, name: object, choices: Iterable[object]) -> InputError:
     nearest = names[difflib.get_close_matches(str(name).casefold(), names, n=1, cutoff=0)[0]]
     listed = f" (choices: {', '.join(names.values())})" if 1 < len(names) <= 12 else ""
     return InputError(f"unknown {kind} {name!r}; did you mean {nearest!r}?{listed}")
+
+
+def option(name: str, value: object = ...) -> str:
+    """An option as its user would write it: a flag on the command line, and an argument in Python."""
+    if not on_command_line.get():
+        return f"{name}={'' if value is ... else repr(value)}"
+    flag = f"--{name.replace('_', '-')}"
+    values = value if isinstance(value, list) else [value]
+    return flag if value in (..., True) else " ".join(f"{flag} {shlex.quote(str(own))}" for own in values)

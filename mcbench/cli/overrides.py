@@ -45,7 +45,9 @@ def amended(
 ) -> list[Request]:
     """Apply a command line to each scenario, as far as it has those parameters and estimators."""
     parameters = [name for request in requests for name in request.definition.parameters]
-    known = [name for request in requests for name in request.definition.estimators]
+    known = [
+        name for request in requests for name in (*request.definition.names(), *request.definition.absent)
+    ]
     for kind, names, choices in (("parameter", changes, parameters), ("estimator", estimators, known)):
         for name in names:
             if name not in choices:
@@ -53,7 +55,7 @@ def amended(
     result = []
     for request in requests:
         own = {name: values for name, values in changes.items() if name in request.definition.parameters}
-        chosen = [name for name in estimators if name in request.definition.estimators]
+        chosen = request.definition.named(estimators)
         if chosen or not estimators:
             grid = [block | own for block in as_grid(request.grid)]
             result.append(with_given(request, grid=grid, estimators=chosen or None, **options))

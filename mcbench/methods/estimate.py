@@ -2,18 +2,42 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 
 from mcbench.errors import InputError
 
 
 @dataclass(frozen=True, slots=True)
 class Estimate:
-    """A Monte Carlo estimate and what is known of its error.
+    """An estimate, and what is known of its error.
 
-    `dof` makes intervals Student's t instead of normal. `evaluations` counts calls of the integrand.
-    `log_value` is given for positive quantities, and survives where `value` under- or overflows.
-    A diagnostic `converged` of 0 marks an iteration that reached its limit.
+    In a study, the fields from `value` to `dof` and from `lower` on may be 1-d arrays or pandas Series, with
+    an entry for each target.
+
+    Parameters
+    ----------
+    value : float
+    std_error : float, optional
+    dof : float, optional
+        Degrees of freedom, which make intervals Student's t instead of normal.
+    evaluations : int, optional
+        The number of points at which the integrand was evaluated.
+    diagnostics : mapping of str to float
+        Anything else worth averaging. A `converged` of 0 marks an iteration that reached its limit.
+    log_value : float, optional
+        For a positive quantity. It survives where `value` under- or overflows.
+    lower, upper : float, optional
+        The estimator's own interval, at the scenario's level. With one of them, it is one-sided.
+    p_value : float, optional
+        Of the estimator's own test.
+
+    Examples
+    --------
+    >>> import mcbench as mc
+    >>> [round(end, 2) for end in mc.Estimate(1.0, 0.5).interval()]
+    [0.02, 1.98]
+    >>> mc.Estimate(0.3, lower=0.1, upper=0.6).upper
+    0.6
     """
 
     value: float
@@ -22,12 +46,16 @@ class Estimate:
     evaluations: int | None = None
     diagnostics: Mapping[str, float] = field(default_factory=dict)
     log_value: float | None = None
+    _: KW_ONLY
+    lower: float | None = None
+    upper: float | None = None
+    p_value: float | None = None
 
     def __float__(self) -> float:
         return float(self.value)
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
-        """The central confidence interval."""
+        """The central confidence interval that the standard error gives."""
         from scipy import special
 
         if self.std_error is None:

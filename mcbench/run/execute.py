@@ -20,7 +20,8 @@ Goal = tuple[Job, dict[str, int]]  # replications wanted, by estimator
 
 
 def goal(work: Work, job: Job, count: int) -> Goal:
-    return job, {name: count for name in work.estimators if name in job.targets}
+    most = {name: work.definition.estimators[name].most_replications or count for name in work.estimators}
+    return job, {name: min(count, own) for name, own in most.items() if name in job.targets}
 
 
 def turns_of(works: Sequence[Work]) -> dict[Place, int]:

@@ -14,7 +14,7 @@ from mcbench.cluster.child import peak_bytes
 from mcbench.cluster.isolation import Isolator
 from mcbench.cluster.threads import one_thread
 from mcbench.run.execute import goal, tasks_for, turns_of
-from mcbench.run.request import Request, Settings, prepare_all
+from mcbench.run.request import Request, Settings, prepare_all, resolved
 from mcbench.store.manifest import seed_of
 from mcbench.store.parts import encode
 from mcbench.store.reader import StoredStudy
@@ -45,13 +45,12 @@ class Forecast(NamedTuple):
 def forecast(folder: Path, requests: Sequence[Request], settings: Settings) -> tuple[list[Forecast], int]:
     """Of what the study still lacks. Also gives the client's peak memory, which holds the set-ups."""
     stored_seed = seed_of(folder)
+    settings = resolved(settings, requests, stored_seed)
     stock = Stock() if stored_seed is None else StoredStudy(folder).stock()
     for place in stock.places():
         stock.forget(place, settings.redo)
     with one_thread():
-        works = prepare_all(
-            requests, settings, (stored_seed or 0) if settings.seed is None else settings.seed
-        )
+        works = prepare_all(requests, settings)
         code, turns, found = Packer(merged([work.program for work in works])), turns_of(works), []
         for work in works:
             goals = [goal(work, job, work.replications) for job in work.jobs]

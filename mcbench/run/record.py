@@ -43,6 +43,9 @@ def design_record(stored: ScenarioRecord, work: Work) -> ScenarioRecord:
         description=definition.description,
         source=definition.source,
         readings=definition.readings,
+        level=definition.level,
+        total=definition.total,
+        is_track=definition.is_track,
         size_parameter=_size_parameter(definition),
         sampler_fingerprint=provenance.sampler_fingerprint(work),
         inputs=stored.inputs | work.files,
@@ -66,8 +69,8 @@ def origin_of(definition: Definition, estimator: str) -> str | None:
     """The name or file from which `replay` can load the estimator."""
     if definition.origin and definition.origin.lower().endswith(".py"):
         return definition.origin
-    code = getattr(inspect.unwrap(definition.estimators[estimator].function), "__code__", None)
-    module = getattr(definition.estimators[estimator].function, "__module__", None) or ""
+    code = getattr(inspect.unwrap(definition.estimators[estimator].written), "__code__", None)
+    module = getattr(definition.estimators[estimator].written, "__module__", None) or ""
     if code and (module == "__main__" or is_users(module)):
         return str(file.resolve()) if (file := Path(code.co_filename)).is_file() else None
     return definition.origin

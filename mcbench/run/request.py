@@ -1,8 +1,8 @@
 """What a run is asked to do, checked before anything is written."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
 from numbers import Real
 
 from mcbench.cluster.options import ClusterOptions
@@ -55,14 +55,30 @@ class Settings:
             )
 
 
-def prepare_all(requests: Sequence[Request], settings: Settings, seed: int) -> list[Work]:
+def resolved(settings: Settings, requests: Sequence[Request], stored_seed: int | None) -> Settings:
+    """With its seed chosen, and each of the variants that `redo` means."""
+    estimators = [name for request in requests for name in request.definition.names()]
+    for name in set(settings.redo) - set(estimators):
+        raise unknown("estimator", name, estimators)
+    redo = [name for request in requests for name in request.definition.named(settings.redo)]
+    return replace(settings, seed=(stored_seed or 0) if settings.seed is None else settings.seed, redo=redo)
+
+
+def prepare_all(requests: Sequence[Request], settings: Settings) -> list[Work]:
     names = [request.definition.name for request in requests]
     for name in {name for name in names if names.count(name) > 1}:
         raise InputError(f"the scenario {name!r} is given twice; give it once, with a list of grids")
-    estimators = [name for request in requests for name in request.definition.estimators]
-    for name in set(settings.redo) - set(estimators):
-        raise unknown("estimator", name, estimators)
-    return [prepare(request, settings, seed) for request in requests]
+    return [prepare(request, settings) for request in requests]
+
+
+def left_out(works: Sequence[Work]) -> list[str]:
+    """The estimators that a run of all of them lacks."""
+    return [
+        f"{work.name}: {name!r} is left out: {cause}"
+        for work in works
+        if len(work.estimators) == len(work.definition.estimators)
+        for name, cause in work.definition.absent.items()
+    ]
 
 
 def published_requests(sources: Sequence[str], preset: str | None, replications: int | None) -> list[Request]:
@@ -71,31 +87,32 @@ def published_requests(sources: Sequence[str], preset: str | None, replications:
     for source in dict.fromkeys(sources or catalogue.with_published_figures()):
         found = [d for d in map(definition_of, catalogue.resolve(source)) if read_published(d.published)]
         if not found:
-            raise InputError(f"{source} has no published figures to reproduce; use `mcbench run {source}`")
+            raise InputError(f"{source} has no published figures to reproduce; use run instead")
         requests += [Request(definition, replications, preset=preset) for definition in found]
     return requests
 
 
-def prepare(request: Request, settings: Settings, seed: int) -> Work:
+def prepare(request: Request, settings: Settings) -> Work:
     definition = request.definition
-    estimators = list(dict.fromkeys(request.estimators or definition.estimators))
-    for name in estimators:
-        if name not in definition.estimators:
-            raise unknown("estimator", name, definition.estimators)
+    chosen = request.estimators or definition.preset(request.preset).estimators or ()
+    estimators = definition.named(chosen) or definition.default_estimators()
+    for name in set(chosen) - set(definition.names()):
+        raise unknown("estimator", name, definition.names())
     count = definition.preset(request.preset).replications or definition.replications
     count = max(count, DEFAULT_CAP) if settings.precision else count
     count = replication_count(count if request.replications is None else request.replications)
     cells = expand(definition.grid_for(request.preset, request.grid))
-    _check_values(definition, as_grid(request.grid))
+    objects = definition.objects(request.preset, request.grid)
+    _check_values(definition, as_grid(request.grid), objects)
     if (rows := len(cells) * len(estimators) * count) > MAX_ESTIMATES:
         raise InputError(f"the run would make {rows:,} estimates, and the limit is {MAX_ESTIMATES:,}")
-    return Work(definition, seed, cells, estimators, count)
+    return Work(definition, settings.seed or 0, cells, estimators, count, objects)
 
 
-def _check_values(definition: Definition, changes: Grid) -> None:
+def _check_values(definition: Definition, changes: Grid, labelled: Collection[str]) -> None:
     for name, values in ((name, values) for block in changes for name, values in block.items()):
         declared = definition.declared_values(name)
-        for value in values if name not in definition.inputs else ():
+        for value in values if name not in definition.inputs and name not in labelled else ():
             if isinstance(value, str) and all(type(known) in (int, float) for known in declared):
                 raise InputError(f"parameter {name!r} takes numbers, such as {declared[0]}, not {value!r}")
             if (

@@ -8,7 +8,7 @@ from pathlib import Path
 from mcbench.cluster.threads import one_thread
 from mcbench.errors import InputError
 from mcbench.run.progress import Progress
-from mcbench.run.request import Request, Settings, prepare_all
+from mcbench.run.request import Request, Settings, left_out, prepare_all, resolved
 from mcbench.run.workers import Workers
 from mcbench.store.manifest import seed_of
 from mcbench.study.code.unpacking import Unpacker
@@ -21,7 +21,7 @@ def run_study(folder: Path, requests: Sequence[Request], settings: Settings, pro
             "a module starts a run when it is imported; put that under `if __name__ == '__main__'`"
         )
     start, stored_seed = time.monotonic(), seed_of(folder)
-    seed = (stored_seed or 0) if settings.seed is None else settings.seed
+    settings = resolved(settings, requests, stored_seed)
     with contextlib.ExitStack() as stack:
         stack.callback(progress.close)
         workers = Workers(settings, progress, stack)
@@ -32,8 +32,10 @@ def run_study(folder: Path, requests: Sequence[Request], settings: Settings, pro
         from mcbench.store.writer import open_for_writing
 
         stack.enter_context(one_thread())
-        works = workers.works = prepare_all(requests, settings, seed)
-        study = stack.enter_context(open_for_writing(folder, seed, progress.notify))
+        works = workers.works = prepare_all(requests, settings)
+        for text in left_out(works):
+            progress.notify(text)
+        study = stack.enter_context(open_for_writing(folder, settings.seed or 0, progress.notify))
 
         repairs = resume.resume(study, works, settings, workers, progress.notify)
 

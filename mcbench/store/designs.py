@@ -28,6 +28,8 @@ def differences(ours: Manifest, theirs: Manifest) -> Iterator[str]:
     if are_shards and ours.scenarios.keys() != theirs.scenarios.keys():
         yield f"its scenarios are {_listed(theirs.scenarios)}, not {_listed(ours.scenarios)}"
     for name, own, other in _common(ours.scenarios, theirs.scenarios):
+        if own.level != other.level:
+            yield f"its level of {name!r} is {other.level}, not {own.level}"
         if are_shards and (odd := own.cells.keys() ^ other.cells.keys()):
             yield f"its grid of {name!r} differs: only one of them has {cell_text(cell_from_key(min(odd)))}"
         for key, cell, twin in _common(own.cells, other.cells):

@@ -3,14 +3,14 @@
 import dataclasses
 import hashlib
 import json
-import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from mcbench.errors import InputError
+from mcbench.errors import InputError, option
 from mcbench.study.declarations import Theory
+from mcbench.study.limits import DEFAULT_LEVEL
 from mcbench.study.plan import Ranges, Shard, union
 from mcbench.study.rows import Place
 
@@ -70,13 +70,16 @@ class ScenarioRecord:
     readings: dict[str, str] = field(default_factory=dict)
     published: list[PublishedRecord] = field(default_factory=list)
     figures: dict[str, Any] = field(default_factory=dict)
+    level: float = DEFAULT_LEVEL
+    total: bool = False
+    is_track: bool = False
 
     def caveats(self) -> list[str]:
         """For each estimator whose stored rows may not be those that its code now gives."""
         return [
             f"The code of {name!r} or a library has changed. {checked:,} of the {total:,} rows stored by "
             f"then were computed again, and {f'{differing:,} differ' if differing else 'none differs'}; "
-            f"--redo {shlex.quote(name)} replaces them all."
+            f"{option('redo', [name])} replaces them all."
             for name, record in self.estimators.items()
             if record.checked
             for checked, total, differing in [record.checked]

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from mcbench.methods.estimate import Estimate
-from mcbench.study.rows import Label, Rows, Texts, numbered
+from mcbench.study.rows import Column, Label, Rows, Texts, numbered
 
 MAX_MESSAGE = 2000
 _NAN, _LARGEST = math.nan, sys.float_info.max
 _DETAILS = ("std_error", "dof", "evaluations")
+_INFERENCES = ("lower", "upper", "p_value")
 
 
 class Unusable(Exception):
@@ -27,9 +28,14 @@ class RowBuilder:
         self._labels: dict[Label, int] = {}
         self._basics: list[float] = []  # label, replication, estimate and two times, for each row
         self._details: list[float] = []  # row, _DETAILS and count of diagnostics, for each Estimate
+        self._inferences: list[float] = []  # row and _INFERENCES, for each Estimate that has any
+        self._truths: list[tuple[int, int, Mapping[str, float]]] = []  # for the rows from one to another
         self._messages: dict[int, str] = {}
         self._keys: list[str] = []
         self._values: list[float] = []
+
+    def __len__(self) -> int:
+        return len(self._basics) // 5
 
     def code_of(self, label: Label) -> int:
         return self._labels.setdefault(label, len(self._labels))
@@ -54,17 +60,27 @@ class RowBuilder:
             self._note(message)
             self._basics += (code, replication, _NAN, seconds, sampling)
 
+    def judge(self, first_row: int, truths: Mapping[str, float]) -> None:
+        """Give these truths to the rows that have been added since."""
+        self._truths.append((first_row, len(self), truths))
+
     def build(self) -> Rows:
         label, replication, *basics = np.array(self._basics, np.float64).reshape(-1, 5).T
         numbers = dict(zip(("estimate", "seconds", "sample_seconds"), map(np.copy, basics), strict=True))
         offsets, message = np.zeros(len(label) + 1, np.int32), np.full(len(label), -1, np.int32)
         if self._details:
             where, *details, counts = np.array(self._details, np.float64).reshape(-1, len(_DETAILS) + 2).T
-            rows = where.astype(np.intp)
-            offsets[rows + 1] = counts
-            for name, values in zip(_DETAILS, details, strict=True):
-                numbers[name] = np.full(len(label), _NAN)
-                numbers[name][rows] = np.trunc(values) if name == "evaluations" else values
+            offsets[where.astype(np.intp) + 1] = counts
+            numbers |= self._scattered(_DETAILS, where, details)
+            np.trunc(numbers["evaluations"], out=numbers["evaluations"])
+        if self._inferences:
+            where, *details = np.array(self._inferences, np.float64).reshape(-1, len(_INFERENCES) + 1).T
+            numbers |= self._scattered(_INFERENCES, where, details)
+        if self._truths:
+            targets = [own[3] for own in self._labels]
+            column = numbers["replication_truth"] = np.full(len(label), _NAN)
+            for start, stop, truths in self._truths:
+                column[start:stop] = [truths.get(targets[int(code)], _NAN) for code in label[start:stop]]
         messages, message[list(self._messages)] = numbered(self._messages.values())
         names, name_index = numbered(self._keys)
         return Rows(
@@ -78,6 +94,11 @@ class RowBuilder:
             np.array(self._values, np.float64),
         )
 
+    def _scattered(self, names: Iterable[str], rows: Column, columns: list[Column]) -> dict[str, Column]:
+        full = np.full((len(columns), len(self)), _NAN)
+        full[:, rows.astype(np.intp)] = columns
+        return dict(zip(names, full, strict=True))
+
     def _add_details(self, estimate: Estimate) -> float:
         value, *details = _numbers_of(estimate)
         diagnostics: Mapping[str, float] = estimate.diagnostics
@@ -85,6 +106,8 @@ class RowBuilder:
             values = list(map(float, diagnostics.values()))
         except (AttributeError, TypeError, ValueError):
             raise Unusable(f"diagnostics must map names to numbers, not {diagnostics!r}") from None
+        if not (estimate.lower is None and estimate.upper is None and estimate.p_value is None):
+            self._inferences += (len(self), *_inferences_of(estimate))
         self._keys += diagnostics
         self._values += values
         self._details += (len(self._basics) // 5, *details, len(values))
@@ -124,3 +147,17 @@ def _numbers_of(estimate: Estimate) -> tuple[float, ...]:
     if error < 0 or freedom <= 0 or cost < 0 or cost > 2**62:
         raise Unusable(f"std_error={error}, dof={dof} or evaluations={count} is out of range")
     return value, error, freedom, cost
+
+
+def _inferences_of(estimate: Estimate) -> tuple[float, float, float]:
+    lower, upper, p_value = _NAN, _NAN, _NAN
+    if estimate.lower is not None or estimate.upper is not None:
+        lower = -math.inf if estimate.lower is None else _number(estimate.lower, "lower limit")
+        upper = math.inf if estimate.upper is None else _number(estimate.upper, "upper limit")
+    if estimate.p_value is not None:
+        p_value = _number(estimate.p_value, "p-value")
+    if lower > upper:
+        raise Unusable(f"the interval's lower limit, {lower}, is above its upper one, {upper}")
+    if p_value < 0 or p_value > 1 + 1e-12:  # twice a tail of one half may round up
+        raise Unusable(f"the p-value is {p_value}, which is not between 0 and 1")
+    return lower, upper, min(p_value, 1.0)

@@ -6,7 +6,7 @@ import traceback
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mcbench.errors import InputError, unknown
 from mcbench.study.definition import Function
@@ -21,6 +21,14 @@ class Call:
     function: Function
     names: tuple[str, ...]
     takes_data: bool = False
+
+
+class Timed(NamedTuple):
+    """A result whose call spent some of its time in the problem's own function."""
+
+    result: Any
+    own_seconds: float
+    other_seconds: float
 
 
 def bind(function: Function, available: Collection[str], role: str, *, has_data: bool = False) -> Call:

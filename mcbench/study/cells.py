@@ -15,7 +15,9 @@ from mcbench.study.limits import MAX_CELLS
 
 Cell = dict[str, Any]
 GridLike = Mapping[str, Any] | Sequence[Mapping[str, Any]]
-Grid = list[dict[str, list[Any]]]  # a union of products
+Values = list[Any] | dict[Any, Any]  # the values themselves, or labels and the objects that they stand for
+Grid = list[dict[str, Values]]  # a union of products
+_LABELS = "give its values as a mapping, as in {'law': {'normal': stats.norm()}, 'df': {'inf': np.inf}}"
 
 
 def canonical(value: Any) -> Any:
@@ -28,7 +30,7 @@ def canonical(value: Any) -> Any:
         return os.fspath(value)
     if isinstance(value, Real):
         if not math.isfinite(value):
-            raise InputError(f"a parameter cannot be {value}; use a word, and translate it in the scenario")
+            raise InputError(f"a parameter cannot be {value} without a label; {_LABELS}")
         if isinstance(value, Integral) and value != float(value):
             return int(value)
         number = float(value)
@@ -36,8 +38,8 @@ def canonical(value: Any) -> Any:
     if isinstance(value, list | tuple | np.ndarray):
         return tuple(canonical(item) for item in value)
     raise InputError(
-        f"a parameter is a number, text, True, False, None or a list of them, not {value!r}; "
-        "name the choice in the grid, and look it up in the scenario"
+        "a parameter without a label is a number, text, True, False, None or a list of them, "
+        f"not a {type(value).__name__}; {_LABELS}"
     )
 
 
@@ -104,13 +106,35 @@ def parse_value(text: str) -> Any:
     return text
 
 
-def _values(name: object, values: Any) -> list[Any]:
+def labelled_objects(grid: Grid) -> dict[str, dict[Any, Any]]:
+    """What each label stands for, by parameter."""
+    objects: dict[str, dict[Any, Any]] = {}
+    for name, values in (item for block in grid for item in block.items()):
+        for label, value in values.items() if isinstance(values, dict) else ():
+            if not _is_same(objects.setdefault(name, {}).setdefault(label, value), value):
+                raise InputError(
+                    f"the label {label!r} of {name!r} stands for two objects in one grid; make the object "
+                    "once and use it in both places, or give each its own label"
+                )
+    return objects
+
+
+def _is_same(one: Any, other: Any) -> bool:
+    try:
+        return one is other or bool(np.array_equal(one, other))
+    except (TypeError, ValueError):
+        return False
+
+
+def _values(name: object, values: Any) -> Values:
     if not isinstance(name, str) or not name.isidentifier() or name == "rng":
         raise InputError(f"{name!r} cannot name a parameter: use a Python identifier other than rng")
-    many = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
+    if hasattr(values, "columns"):  # a DataFrame would pass for the list of its columns' names
+        values = [values]
+    many = isinstance(values, Iterable) and not isinstance(values, str)
     listed = [canonical(value) for value in itertools.islice(values if many else [values], MAX_CELLS + 1)]
     if not listed:
         raise InputError(f"parameter {name!r} has no values")
     if len(listed) > MAX_CELLS:
         raise InputError(f"parameter {name!r} has more values than the limit of {MAX_CELLS:,} cells")
-    return listed
+    return dict(zip(listed, values.values(), strict=True)) if isinstance(values, Mapping) else listed

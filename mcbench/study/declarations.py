@@ -2,19 +2,48 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
 from mcbench.study.cells import GridLike
 
 
+@dataclass(frozen=True)
+class Sample:
+    """What a sampling step returns when each replication has a truth of its own.
+
+    Parameters
+    ----------
+    data : object
+        What the estimators get. They never see the truth.
+    truth : float, mapping, pandas.Series or 1-d array
+        This replication's true values, by target. An array follows the order of the declared targets.
+
+    Examples
+    --------
+    >>> import mcbench as mc
+    >>> study = mc.Scenario("prior")
+    >>> @study.sample
+    ... def draw(rng):
+    ...     centre = rng.normal()
+    ...     return mc.Sample(rng.normal(centre), truth={"centre": centre})
+    """
+
+    data: Any
+    truth: Any = None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Preset:
-    """Other replications or parameter values, chosen by name. `reproduce` knows `quick` and `full`."""
+    """Other replications, parameter values or estimators, chosen by name.
+
+    `reproduce` knows `quick` and `full`.
+    """
 
     replications: int | None = None
     grid: GridLike | None = None
+    estimators: Sequence[str] | None = None
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,11 @@
 """All that a scenario has declared, as the rest of mcbench reads it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from mcbench.errors import unknown
-from mcbench.study.cells import Grid, GridLike, overridden
+from mcbench.errors import InputError, unknown
+from mcbench.study.cells import Grid, GridLike, as_grid, labelled_objects, overridden
 from mcbench.study.declarations import Preset
 from mcbench.study.published import PublishedLike
 
@@ -14,8 +14,12 @@ Function = Callable[..., Any]
 
 class EstimatorDefinition(NamedTuple):
     function: Function
-    targets: tuple[str, ...] | None
-    when: Function | None
+    written: Function  # as its author wrote it, before any settings or a track's referee were added
+    family: str  # its name without the settings of a variant
+    targets: tuple[str, ...] | None = None
+    when: Function | None = None
+    most_replications: int | None = None
+    is_reserve: bool = False  # it runs only if it is named, or if there is no other
 
 
 class Explanation(NamedTuple):
@@ -30,7 +34,7 @@ class Definition:
     description: str
     source: str
     grid: Grid
-    truth: Mapping[str, float] | Function | float | None
+    truth: Any
     targets: tuple[str, ...]
     replications: int
     sample_size: str | float | Function | None
@@ -38,6 +42,10 @@ class Definition:
     published: PublishedLike
     readings: dict[str, str]
     basis: dict[str | None, str]  # by reading, or under None for all
+    level: float
+    total: bool
+    is_track: bool = False
+    absent: dict[str, str] = field(default_factory=dict)  # estimators that are left out, and why
     origin: str | None = None  # the name or file that loads it again
     closed: bool = False  # a parameter that is text has no values but the declared ones
     sampler: Function | None = None
@@ -66,3 +74,29 @@ class Definition:
     def declared_values(self, parameter: str) -> list[Any]:
         blocks = (block for preset in (None, *self.presets) for block in self.grid_for(preset))
         return list(dict.fromkeys(value for block in blocks for value in block[parameter]))
+
+    def objects(
+        self, preset: str | None = None, changes: GridLike | None = None
+    ) -> dict[str, dict[Any, Any]]:
+        """What each label stands for, by parameter. A run's own grid outranks its preset's, and so on."""
+        grids = [*(own.grid for own in self.presets.values()), self.grid, self.preset(preset).grid, changes]
+        found: dict[str, dict[Any, Any]] = {}
+        for name, objects in (item for grid in grids for item in labelled_objects(as_grid(grid)).items()):
+            found.setdefault(name, {}).update(objects)
+        return found
+
+    def names(self) -> list[str]:
+        """Those by which estimators can be chosen."""
+        return list(dict.fromkeys([*self.estimators, *(own.family for own in self.estimators.values())]))
+
+    def named(self, names: Iterable[str]) -> list[str]:
+        """The estimators that have these names, or are variants of them."""
+        found = []
+        for name in names:
+            if name in self.absent:
+                raise InputError(f"{name!r} is left out: {self.absent[name]}")
+            found += [label for label, own in self.estimators.items() if name in (label, own.family)]
+        return list(dict.fromkeys(found))
+
+    def default_estimators(self) -> list[str]:
+        return [name for name, own in self.estimators.items() if not own.is_reserve] or list(self.estimators)

@@ -21,8 +21,9 @@ class Job(NamedTuple):
     cell: str
     seed: int
     parameters: Mapping[str, Any]
-    setups: Mapping[str, str]  # set-ups and inputs, as keys to a Program's values
+    setups: Mapping[str, str]  # set-ups, inputs and labelled objects, as keys to a Program's values
     targets: Mapping[str, tuple[str, ...]]  # the estimators that apply, with their known targets
+    declared: tuple[str, ...] = ()  # the scenario's targets
 
     @property
     def place(self) -> Place:
@@ -52,6 +53,7 @@ class Program:
     arrays: Hashed = field(default_factory=dict)  # the digests of those that have been surveyed
     global_generators: dict[str, set[str]] = field(default_factory=dict)  # those in use, by scenario
     hopeless: set[tuple[Step, str]] = field(default_factory=set)  # out of memory even in a fresh process
+    gives_truths: dict[Place, bool] = field(default_factory=dict)  # the sampling step, where that is known
     texts: set[str] = field(default_factory=set)  # of parameters, which may be formulas that name globals
 
     def __post_init__(self) -> None:

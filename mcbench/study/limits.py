@@ -4,7 +4,9 @@ from numbers import Real
 
 from mcbench.errors import InputError
 
+DEFAULT_LEVEL = 0.95
 MAX_CELLS = 100_000
+MAX_VARIANTS = 10_000
 MAX_REPLICATIONS = 1_000_000_000
 MAX_ESTIMATES = 100_000_000_000
 MAX_WORKERS = 100_000
@@ -25,3 +27,9 @@ def whole_number(value: object, name: str, least: int, most: int) -> int:
 
 def replication_count(value: object) -> int:
     return whole_number(value, "replications", 1, MAX_REPLICATIONS)
+
+
+def interval_level(value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise InputError(f"level must lie between 0 and 1, such as 0.9; got {value!r}")
+    return float(value)

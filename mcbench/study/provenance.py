@@ -50,6 +50,7 @@ def fingerprint(work: Work, estimator: str) -> str:
     survey = Survey(
         *code,
         list(next(iter(work.truths.values()), {})),
+        *definition.objects().values(),
         arrays=work.program.arrays,
         texts=work.program.texts,
     )
@@ -71,10 +72,13 @@ def sampler_fingerprint(work: Work) -> str:
 
 def setup_digests(work: Work) -> dict[str, dict[str, str]]:
     """By cell and name. A set-up can change while its code does not, if it reads a file."""
-    digests = {
-        key: Digester(work.program.arrays).digest(value).hex()[:16]
-        for key, value in work.program.values.items()
-    }
+    names = {key: name for job in work.known.values() for name, key in job.setups.items()}
+    arrays, digests = work.program.arrays, {}
+    for key, value in work.program.values.items():
+        # A labelled object may be code, whose globals are part of it.
+        is_labelled = names.get(key) in work.objects
+        digest = Survey(value, arrays=arrays).state() if is_labelled else Digester(arrays).digest(value)
+        digests[key] = digest.hex()[:16]
     return {
         cell: {name: digests[key] for name, key in job.setups.items()} for cell, job in work.known.items()
     }

@@ -16,13 +16,16 @@ import numpy as np
 from mcbench.errors import InputError, unknown
 from mcbench.methods.estimate import Estimate
 from mcbench.study import generators
-from mcbench.study.builder import RowBuilder
-from mcbench.study.calls import describe, users_traceback
-from mcbench.study.jobs import SAMPLER, Computed, Program, Task
+from mcbench.study.builder import RowBuilder, Unusable
+from mcbench.study.calls import Timed, describe, users_traceback
+from mcbench.study.declarations import Sample
+from mcbench.study.jobs import SAMPLER, Computed, Job, Program, Task
 from mcbench.study.readonly import can_share, protect
 from mcbench.study.streams import Streams
+from mcbench.study.targets import results_by_target, truths_by_target
+from mcbench.study.variants import Variant
 
-_BARE = frozenset([Estimate, float, np.float64])  # asking whether these are mappings is slow
+_BARE = frozenset([float, np.float64])  # asking whether these hold several targets is slow
 _MOST_SEEDED_ANYWAY = 4
 Spot = tuple[str, int, str]  # a cell, a replication and a step's name
 
@@ -106,13 +109,26 @@ class _Chunk:
         position, rows = self.position, self.rows
         position[0], position[1], position[2] = index, task.replications[0], 1
         steps = [(number, _Step(self, task, name)) for number, name in enumerate(task.estimators, 1)]
-        sampler = _Step(self, task, SAMPLER) if any(step.takes_data for _, step in steps) else None
+        takes_data, gives_truths = any(step.takes_data for _, step in steps), self.program.gives_truths
+        # An estimator that ignores the data is still judged by a truth that is drawn with them.
+        may_judge = (task.job.scenario, SAMPLER) in self.program.calls and gives_truths.get(
+            task.job.place, True
+        )
+        sampler = _Step(self, task, SAMPLER) if takes_data or may_judge else None
         data, sampling, spoilt, sample_warning, shared = None, 0.0, None, None, True
+        truths: dict[str, float] = {}
         for count, replication in enumerate(task.replications, 1):
             position[1] = replication
             if sampler:
                 position[2], data = 0, None
                 data, sampling, failure = sampler.attempt(replication, None, None)
+                if truths or type(data) is Sample:
+                    data, truths, failure = _opened(data, failure, task.job)
+                    first_row = len(rows)
+                    for _, step in steps:
+                        step.expect(tuple(truths))
+                elif not (takes_data or failure):
+                    sampler, gives_truths[task.job.place] = None, False
                 spoilt = failure and f"while sampling: {failure}"
                 data, sample_warning = protect(data), self.warning
                 shared = type(data) is np.ndarray or can_share(data)
@@ -127,10 +143,14 @@ class _Chunk:
                     spent, warning = 0.0, self.warning
                 if failure:
                     rows.fail(step.codes, replication, failure, seconds, spent)
-                elif type(result) in _BARE and len(step.codes) == 1:
+                elif len(step.codes) == 1 and (
+                    type(result) in _BARE or (type(result) is Estimate and type(result.value) in _BARE)
+                ):
                     rows.add(step.codes[0], replication, result, seconds, spent, warning)
                 else:
                     step.add_targets(replication, result, (seconds, spent), warning)
+            if truths:
+                rows.judge(first_row, truths)
             if perf_counter() > deadline:
                 return count
         return len(task.replications)
@@ -155,6 +175,16 @@ class _Chunk:
             self.warning = f"{category.__name__}: {message}"
 
 
+def _opened(sample: Any, failure: str | None, job: Job) -> tuple[Any, dict[str, float], str | None]:
+    """A sampling step's data and truths, or its failure."""
+    if type(sample) is not Sample:
+        return sample, {}, failure
+    try:
+        return sample.data, truths_by_target(sample.truth, job.declared), None
+    except InputError as error:
+        return None, {}, str(error)
+
+
 def _happens_once(frame: FrameType | None) -> bool:
     """Importing and compiling warn only in a process's first call, so that is no part of a row."""
     while frame and frame.f_code is not _Step.attempt.__code__:
@@ -175,6 +205,8 @@ class _Step:
             for key in call.names
             if key != "rng"
         }
+        if type(call.function) is Variant:
+            self.arguments |= protect(call.function.keywords)
         self.mutable = [key for key, value in self.arguments.items() if not can_share(value)]
         own, sequences = program.state_of((job.scenario, name), job)
         chunk.borrow(own, sequences)
@@ -183,7 +215,14 @@ class _Step:
         if self.generators or "rng" in call.names:
             self.streams = Streams(job.seed, *job.place, *(("estimator", name) if name else ("sample",)))
             self.rngs = self.streams.each(task.replications) if "rng" in call.names else None
+        self.targets = job.targets.get(name, ())
         self.codes = list(map(chunk.rows.code_of, job.labels(name))) if name else []
+
+    def expect(self, drawn: tuple[str, ...]) -> None:
+        """Where the scenario declares no target, a sample's truths name them."""
+        if not self.job.targets[self.name] and drawn != self.targets:
+            labels = ((*self.job.place, self.name, target) for target in drawn or ("value",))
+            self.targets, self.codes = drawn, list(map(self.chunk.rows.code_of, labels))
 
     def attempt(self, replication: int, data: Any, failure: str | None) -> tuple[Any, float, str | None]:
         """The result, its seconds, and the failure if there was one. Replications come in order."""
@@ -207,12 +246,20 @@ class _Step:
     def add_targets(
         self, replication: int, result: Any, times: tuple[float, float], warning: str | None
     ) -> None:
-        rows, targets = self.chunk.rows, self.job.targets[self.name]
-        if not isinstance(result, Mapping):
+        rows, targets = self.chunk.rows, self.targets
+        if type(result) is Timed:
+            result, times = result.result, (result.own_seconds, times[1] + result.other_seconds)
+        try:
+            split = results_by_target(result, targets)
+        except Unusable as error:
+            rows.fail(self.codes, replication, str(error), *times)
+            return
+        if split is not None:
+            result = split
+        else:
             # For several targets, NaN or None is a failure of each, and anything else is a mistake.
-            if len(targets) > 1 and not (
-                result is None or (isinstance(result, float) and math.isnan(result))
-            ):
+            value = result.value if isinstance(result, Estimate) else result
+            if len(targets) > 1 and not (value is None or (isinstance(value, float) and math.isnan(value))):
                 raise InputError(
                     f"estimator {self.name!r} returned a bare result, but the scenario has the targets "
                     f"{', '.join(targets)}; return a mapping such as {{{targets[0]!r}: result}}"
@@ -224,9 +271,7 @@ class _Step:
         if not result:
             rows.fail(self.codes, replication, "the estimator returned an empty mapping", *times)
         for target, own in result.items():
-            rows.add(
-                rows.code_of((*self.job.place, self.name, str(target))), replication, own, *times, warning
-            )
+            rows.add(rows.code_of((*self.job.place, self.name, target)), replication, own, *times, warning)
 
     def _failure(self, error: BaseException) -> str:
         chunk, message = self.chunk, describe(error)

@@ -7,12 +7,15 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar, overload
 
+from numpy.typing import ArrayLike
+
 from mcbench.errors import InputError, MonteCarloWarning, unknown
 from mcbench.study.cells import GridLike, as_grid
 from mcbench.study.declarations import Preset
 from mcbench.study.definition import Definition, EstimatorDefinition, Explanation, Function
-from mcbench.study.limits import replication_count
+from mcbench.study.limits import DEFAULT_LEVEL, interval_level, replication_count
 from mcbench.study.published import BASES, PublishedLike
+from mcbench.study.variants import variants_of
 
 F = TypeVar("F", bound=Function)
 
@@ -24,13 +27,44 @@ class Scenario:
     any parameter of the cell and any set-up that it names. Declaring a name again replaces it, so a
     notebook cell can be run twice.
 
-    `grid` maps parameters to values and stands for their product; a list of such mappings is their union.
-    `truth` maps targets to true values, or is a function that returns such a mapping. `targets` names
-    those with no truth. `sample_size` is a parameter's name, a number or a function; it defaults to the
-    parameter `n`. `published` is a list of `Published` or a CSV file of them, and `readings` describes
-    the values of a `reading` parameter, each of which gets its own verdicts. `basis` says where the
-    settings come from: "printed", "recovered" by matching the published figures, or "fitted" to them. It may
-    map readings to these. By default it is "printed", but for a reading that has one of those names.
+    Parameters
+    ----------
+    name : str
+        It seeds the scenario's random streams.
+    grid : mapping or list of mappings, optional
+        Each parameter's values. A mapping stands for their product, and a list for the union of such
+        products. Values that are themselves a mapping are labels, and the objects that functions get.
+    truth : float, mapping, pandas.Series, 1-d array or function, optional
+        The true value of each target, or a function of the cell that gives them. For a truth that is drawn
+        in each replication, the sampling step returns a `Sample`.
+    replications : int
+    targets : sequence of str
+        Targets that `truth` does not name. An array of truths or of estimates follows their order.
+    description, source : str
+    sample_size : str, float or function, optional
+        A parameter's name, a number or a function of the cell. By default the parameter `n`.
+    presets : mapping of str to Preset, optional
+    published : sequence of Published, or path
+        Published figures, or a CSV file of them.
+    readings : mapping of str to str, optional
+        What each value of a `reading` parameter means. Each gets its own verdicts.
+    basis : {"printed", "recovered", "fitted"} or mapping of readings to them, optional
+        Whether the settings follow the paper, were recovered by matching its figures, or were fitted to
+        them. By default "printed", but for a reading that has one of those names.
+    level : float
+        Of the estimators' intervals. A test rejects where p < 1 − level.
+    total : bool
+        Also give each estimator's MSE summed over its targets, as `total_mse` of the target `all`.
+
+    Examples
+    --------
+    >>> import mcbench as mc
+    >>> study = mc.Scenario("centre", grid={"n": [10, 100]}, truth={"mu": 0})
+    >>> @study.estimator
+    ... def mean(rng, n):
+    ...     return rng.normal(size=n).mean()
+    >>> len(mc.run(study, replications=5, serial=True, progress=False))
+    10
     """
 
     def __init__(
@@ -38,7 +72,7 @@ class Scenario:
         name: str,
         *,
         grid: GridLike | None = None,
-        truth: Mapping[str, float] | Function | float | None = None,
+        truth: Mapping[str, float] | Function | ArrayLike | None = None,
         replications: int = 1000,
         targets: Iterable[str] = (),
         description: str = "",
@@ -48,6 +82,8 @@ class Scenario:
         published: PublishedLike = (),
         readings: Mapping[str, str] | None = None,
         basis: str | Mapping[str, str] | None = None,
+        level: float = DEFAULT_LEVEL,
+        total: bool = False,
     ) -> None:
         self._definition = definition = Definition(
             name=_label(name, "scenario"),
@@ -62,6 +98,8 @@ class Scenario:
             published=published,
             readings=dict(readings or {}),
             basis={None: basis} if isinstance(basis, str) else dict((basis or {}).items()),
+            level=interval_level(level),
+            total=bool(total),
         )
         for word in set(definition.basis.values()) - set(BASES):
             raise unknown("basis", word, BASES)
@@ -71,6 +109,7 @@ class Scenario:
             if not isinstance(changes, Preset):
                 raise InputError(f"preset {preset!r} must be an mcbench.Preset, not {changes!r}")
             definition.grid_for(preset)
+        definition.objects()
 
     @property
     def name(self) -> str:
@@ -93,11 +132,19 @@ class Scenario:
         name: str | None = None,
         targets: Iterable[str] | None = None,
         when: Function | None = None,
+        variants: GridLike | None = None,
+        replications: int | None = None,
     ) -> F: ...
 
     @overload
     def estimator(
-        self, *, name: str | None = None, targets: Iterable[str] | None = None, when: Function | None = None
+        self,
+        *,
+        name: str | None = None,
+        targets: Iterable[str] | None = None,
+        when: Function | None = None,
+        variants: GridLike | None = None,
+        replications: int | None = None,
     ) -> Callable[[F], F]: ...
 
     def estimator(
@@ -107,26 +154,72 @@ class Scenario:
         name: str | None = None,
         targets: Iterable[str] | None = None,
         when: Function | None = None,
+        variants: GridLike | None = None,
+        replications: int | None = None,
     ) -> Any:
         """Declare an estimator. Its first parameter gets the data, unless it names something else.
 
-        It returns a number, an `Estimate`, or a mapping from target to either. `targets` narrows what
-        it estimates, and `when`, a function of the cell, says where it applies.
+        Parameters
+        ----------
+        function : callable
+            It returns a number or an `Estimate`. For several targets it returns a mapping to either, a
+            pandas Series, or a 1-d array in the order of the declared targets.
+        name : str, optional
+            By default the function's.
+        targets : sequence of str, optional
+            It estimates only these.
+        when : callable, optional
+            A function of the cell that says where it applies.
+        variants : mapping, optional
+            Values for some of the function's parameters, as in a grid. Each combination is an estimator,
+            with a name such as `trimmed(cut=0.1)`.
+        replications : int, optional
+            Run at most this many, for an estimator that is slow.
+
+        Examples
+        --------
+        >>> import mcbench as mc
+        >>> study = mc.Scenario("shrinkage", truth=1)
+        >>> @study.estimator(variants={"factor": [0.5, 0.9]})
+        ... def shrunk(rng, factor):
+        ...     return factor * rng.normal(1)
+        >>> study
+        <Scenario 'shrinkage'; estimators: shrunk(factor=0.5), shrunk(factor=0.9)>
         """
 
         def declare(function: F) -> F:
-            label = _name_of(function) if name is None else _label(name, "estimator")
-            earlier = self._definition.estimators.get(label)
-            if earlier and getattr(earlier.function, "__code__", 0) is getattr(function, "__code__", 1):
+            definition = self._definition
+            family = _name_of(function) if name is None else _label(name, "estimator")
+            earlier = {label: own for label, own in definition.estimators.items() if own.family == family}
+            code = getattr(function, "__code__", 1)
+            if any(getattr(own.written, "__code__", 0) is code for own in earlier.values()):
                 message = (
-                    f"estimator {label!r} replaces another from the same line; in a loop, give each a name="
+                    f"estimator {family!r} replaces another from the same line; in a loop, give each a "
+                    "name=, or use variants="
                 )
                 warnings.warn(message, MonteCarloWarning, stacklevel=3)
+            taken = ["rng", *definition.parameters, *definition.setups]
+            members: Mapping[str, Function] = (
+                {family: function} if variants is None else variants_of(function, family, variants, taken)
+            )
             narrowed = None if targets is None else _labels(targets)
-            self._definition.estimators[label] = EstimatorDefinition(function, narrowed, when)
+            most = None if replications is None else replication_count(replications)
+            declared = {
+                _label(label, "estimator"): self._admit(
+                    label, EstimatorDefinition(member, function, family, narrowed, when, most)
+                )
+                for label, member in members.items()
+            }
+            for label in earlier.keys() - declared.keys():
+                del definition.estimators[label]
+            definition.estimators |= declared
             return function
 
         return declare if function is None else declare(function)
+
+    def _admit(self, name: str, estimator: EstimatorDefinition) -> EstimatorDefinition:
+        """A track puts its referee around the function here."""
+        return estimator
 
     def setup(self, function: F) -> F:
         """Declare a value that is computed once, on the client, for each value of the parameters it names.

@@ -1,7 +1,6 @@
 """Turning a scenario's cells into jobs: reading inputs, computing set-ups, truths and theory."""
 
 import hashlib
-import math
 from collections.abc import Mapping, Sequence
 from numbers import Real
 from pathlib import Path
@@ -12,13 +11,14 @@ import numpy as np
 from mcbench.errors import InputError, unknown
 from mcbench.study import generators
 from mcbench.study.calls import bind, call_on_client
-from mcbench.study.cells import Cell, canonical, cell_from_key, cell_key, cell_text
+from mcbench.study.cells import Cell, canonical, cell_from_key, cell_key, cell_text, value_text
 from mcbench.study.code.survey import Survey
 from mcbench.study.declarations import Theory
 from mcbench.study.definition import Definition, Function
 from mcbench.study.jobs import SAMPLER, Job, Program
 from mcbench.study.readonly import protect
 from mcbench.study.streams import Streams
+from mcbench.study.targets import TOTAL, truths_by_target
 
 
 class Work:
@@ -35,6 +35,7 @@ class Work:
         cells: Sequence[Cell] = (),
         estimators: Sequence[str] = (),
         replications: int = 0,
+        objects: dict[str, dict[Any, Any]] | None = None,
     ) -> None:
         if not definition.estimators:
             raise InputError(
@@ -42,6 +43,7 @@ class Work:
             )
         self.definition, self.name, self.seed = definition, definition.name, seed
         self.estimators, self.replications = estimators, replications
+        self.objects = definition.objects() if objects is None else objects
         self.known: dict[str, Job] = {}
         self.truths: dict[str, dict[str, float]] = {}
         self.sample_sizes: dict[str, float | None] = {}
@@ -54,11 +56,25 @@ class Work:
         self._needs: dict[str, set[str]] = {name: {name} for name in definition.parameters}
         for name, function in definition.setups.items():  # a set-up may name only earlier ones
             self._needs[name] = self._signature(function, f"set-up {name!r}")[1]
+        if callable(definition.truth) and "rng" in self._signature(definition.truth, "the truth")[0]:
+            raise InputError(
+                "the truth asks for rng, but it is computed only once for each cell. For a truth that is "
+                "drawn in each replication, return mcbench.Sample(data, truth=...) from the sampling step; "
+                "for one that is drawn once, draw it in a set-up and name that"
+            )
         self.program = self._program()
+        for name in self.objects.keys() & definition.inputs.keys():
+            raise InputError(f"the input {name!r} takes the paths of files, and no labels")
         self.jobs = list({job.cell: job for job in map(self._prepare, map(self._identify, cells))}.values())
 
     def identify_value(self, name: str, value: Any) -> Any:
-        """An input's path becomes a digest of its content."""
+        """An input's path becomes a digest of its content, and a label gets its declared spelling."""
+        if name in self.objects and value not in self.objects[name]:
+            plain = self.definition.declared_values(name)
+            spelt = {value_text(label): label for label in (*plain, *self.objects[name])}
+            if value_text(value) not in spelt:
+                raise unknown(name, value, spelt)
+            value = spelt[value_text(value)]
         return self._read(name, value) if name in self.definition.inputs else value
 
     def restore(self, key: str, files: Mapping[str, str]) -> Job:
@@ -66,6 +82,8 @@ class Work:
         if key in self.known:
             return self.known[key]
         cell = cell_from_key(key)
+        for name in self.objects.keys() & cell.keys():
+            self.identify_value(name, cell[name])
         for name in self.definition.inputs:
             if cell[name] not in self._contents and self._read(name, files.get(cell[name])) != cell[name]:
                 raise InputError(f"{files[cell[name]]} has changed since the study read it")
@@ -92,7 +110,10 @@ class Work:
 
     def _prepare(self, cell: Cell) -> Job:
         definition, key, truth = self.definition, cell_key(cell), self._truth(cell)
-        known = tuple(dict.fromkeys((*truth, *definition.targets)))
+        is_ordered = truth.keys() <= set(definition.targets)
+        known = tuple(dict.fromkeys(definition.targets if is_ordered else (*truth, *definition.targets)))
+        if definition.total and TOTAL in known:
+            raise InputError(f"with total=True, the target {TOTAL!r} is the sum of the others; rename yours")
         targets = {
             name: estimator.targets or known
             for name, estimator in definition.estimators.items()
@@ -103,32 +124,25 @@ class Work:
         calls = filter(None, (self.program.calls.get((self.name, name)) for name in (SAMPLER, *targets)))
         setups = {}
         for name in dict.fromkeys(name for call in calls for name in call.names):
-            if name in definition.setups or name in definition.inputs:
+            if name in definition.setups or name in definition.inputs or name in self.objects:
                 setups[name] = f"{self.name} {name} {_relevant(cell, self._needs[name])}"
                 self.program.values[setups[name]] = self._value(name, cell)
         self.truths[key], self.sample_sizes[key] = truth, self._sample_size(cell)
         self.program.texts.update(value for value in cell.values() if isinstance(value, str))
-        self.known[key] = Job(self.name, key, self.seed, cell, setups, targets)
+        self.known[key] = Job(self.name, key, self.seed, cell, setups, targets, known)
         return self.known[key]
 
     def _truth(self, cell: Cell) -> dict[str, float]:
         truth: Any = self.definition.truth
         truth = self._evaluate(truth, cell, "the truth") if callable(truth) else truth
-        if truth is None:
-            return {}
-        if not isinstance(truth, Mapping):
-            if len(self.definition.targets) > 1:
-                raise InputError("the scenario has several targets, so its truth must be a mapping")
-            truth = {(*self.definition.targets, "value")[0]: truth}
-        for target, value in truth.items():
-            if not (isinstance(value, Real) or np.shape(value) == ()) or not _is_finite(value):
-                raise InputError(f"the truth of {target!r} must be a finite number, not {value!r}")
-        return {str(target): float(value) for target, value in truth.items()}
+        return truths_by_target(truth, self.definition.targets)
 
     def _sample_size(self, cell: Cell) -> float | None:
         declared = self.definition.sample_size
         size = self._evaluate(declared, cell, "sample_size") if callable(declared) else declared
-        size = cell.get(size or "n") if size is None or isinstance(size, str) else size
+        if size is None or isinstance(size, str):
+            name = size or "n"
+            size = self._value(name, cell) if name in self.objects else cell.get(name)
         if isinstance(size, Real) and not isinstance(size, bool) and float(size) > 0:
             return canonical(size)
         if declared is not None:
@@ -138,7 +152,9 @@ class Work:
     def _value(self, name: str, cell: Mapping[str, Any]) -> Any:
         if name in self.definition.setups:
             return self._evaluate(self.definition.setups[name], cell, f"set-up {name!r}")
-        return self._contents[cell[name]] if name in self.definition.inputs else cell[name]
+        if name in self.definition.inputs:
+            return self._contents[cell[name]]
+        return _as_it_travels(self.objects.get(name, {}).get(cell[name], cell[name]))
 
     def _signature(self, function: Function, role: str) -> tuple[tuple[str, ...], set[str]]:
         """The names that a function asks for, and the parameters behind them."""
@@ -192,13 +208,6 @@ def _as_it_travels(value: Any) -> Any:
     if type(value) is np.ndarray and not value.flags.forc:
         return np.ascontiguousarray(value)
     return tuple(map(_as_it_travels, value)) if type(value) is tuple else value
-
-
-def _is_finite(value: Any) -> bool:
-    try:
-        return math.isfinite(value)
-    except TypeError:
-        return False
 
 
 def _digest(content: Any) -> str:

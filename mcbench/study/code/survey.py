@@ -189,8 +189,8 @@ def globals_of(namespace: Namespace) -> dict[str, Any]:
     found = {name: value for name, value in list(namespace.items()) if isinstance(name, str)}
     found.pop("__builtins__", None)
     for name, value in list(found.items()):
-        if type(value) is Scenario:
+        if issubclass(type(value), Scenario):
             definition = definition_of(value)
             found[f"{name}.sample"] = definition.sampler
-            found |= {f"{name}.estimator({own!r})": e.function for own, e in definition.estimators.items()}
+            found |= {f"{name}.estimator({own!r})": e.written for own, e in definition.estimators.items()}
     return found

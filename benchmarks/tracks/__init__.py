@@ -1,0 +1,1 @@
+"""Running the tracks' own entries, and publishing their leaderboards."""

@@ -1,0 +1,1 @@
+"""Three sets of standard problems, on which any integration method can be ranked."""

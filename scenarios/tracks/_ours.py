@@ -1,0 +1,77 @@
+"""Plain Monte Carlo and mcbench's own methods, as entries."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+import mcbench as mc
+from mcbench.scenarios.tracks._problems import Function
+
+Entry = Callable[..., mc.Estimate]
+
+
+def on_cube(name: str, **settings: object) -> Entry:
+    """A design or a function of `mcbench.methods`, which is imported only if it runs."""
+
+    def entry(f: Function, dim: int, evaluations: int, rng: np.random.Generator) -> mc.Estimate:
+        method = getattr(mc.methods, name)
+        integrate = method(**settings).integrate if isinstance(method, type) else method
+        return integrate(f, dim, evaluations=evaluations, rng=rng)
+
+    entry.__doc__ = f"mc.methods.{name}"
+    return entry
+
+
+def counting_failures(integrate: Entry) -> Entry:
+    def entry(g: Function, dim: int, evaluations: int, rng: np.random.Generator) -> mc.Estimate:
+        return integrate(lambda x: g(special.ndtri(x)) <= 0, dim, evaluations, rng)
+
+    entry.__doc__ = f"{integrate.__doc__}, on the indicator of failure"
+    return entry
+
+
+def cross_entropy(g: Function, dim: int, evaluations: int, rng: np.random.Generator) -> mc.Estimate:
+    """mc.methods.cross_entropy, which moves the mean of a unit normal"""
+    nominal = mc.methods.NormalFamily(np.zeros(dim))
+    return mc.methods.cross_entropy(lambda x: -g(x), nominal, threshold=0, evaluations=evaluations, rng=rng)
+
+
+def from_prior(log_likelihood: Function, dim: int, evaluations: int, rng: np.random.Generator) -> mc.Estimate:
+    """mc.methods.importance, on draws from the prior"""
+    logs = log_likelihood(rng.random((evaluations, dim)))
+    return _in_logs(mc.methods.importance(logs - logs.max()), logs.max())
+
+
+def on_likelihood(integrate: Entry) -> Entry:
+    def entry(log_likelihood: Function, dim: int, evaluations: int, rng: np.random.Generator) -> mc.Estimate:
+        pilot = evaluations // 100
+        scale = log_likelihood(rng.random((pilot, dim))).max()
+
+        def likelihood(x: np.ndarray) -> np.ndarray:
+            return np.exp(np.minimum(log_likelihood(x) - scale, 700))
+
+        return _in_logs(integrate(likelihood, dim, evaluations - pilot, rng), scale)
+
+    entry.__doc__ = f"{integrate.__doc__}, on the likelihood over its largest value in a pilot"
+    return entry
+
+
+def amis(log_likelihood: Function, dim: int, evaluations: int, rng: np.random.Generator) -> mc.Estimate:
+    """mc.methods.amis, with a normal proposal for the normal scores of the cube"""
+    prior = mc.methods.NormalFamily(np.zeros(dim), np.eye(dim), adapt="both")
+    found = mc.methods.amis(
+        lambda z: z[:, 0],
+        lambda z: log_likelihood(special.ndtr(z)) + prior.log_density(z),
+        prior,
+        evaluations=evaluations,
+        rng=rng,
+    )
+    return mc.Estimate(found.diagnostics["log_z"], found.diagnostics["log_z_error"])
+
+
+def _in_logs(estimate: mc.Estimate, scale: float) -> mc.Estimate:
+    return mc.Estimate(
+        scale + math.log(estimate.value), (estimate.std_error or 0) / estimate.value, estimate.dof
+    )

@@ -12,7 +12,7 @@ from mcbench.report.export import as_csv
 from mcbench.report.sheet import render
 from mcbench.report.verdict_sheets import tally, verdict_sheets
 from mcbench.run.progress import Progress
-from mcbench.run.request import Settings, published_requests
+from mcbench.run.reproducing import reproduction
 from mcbench.run.steps import run_study
 from mcbench.study.provenance import versions
 
@@ -32,7 +32,8 @@ The rows come from runs at these commits or versions: {commits}.
 
 
 def main(folder: Path) -> None:
-    run_study(folder, published_requests([], "full", None), Settings(seed=0), Progress())
+    requests, settings, _ = reproduction([], full=True, seed=0)
+    run_study(folder, requests, settings, Progress())
     verdicts = judged(results := results_of(folder))
     runs, summary = results.manifest.runs, summarize(results)
     introduction = INTRODUCTION.format(

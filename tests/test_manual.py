@@ -70,8 +70,19 @@ def test_asv_suite_tracks_n_times_mse():
     assert suite.track_n_mse("noisy") == pytest.approx(9, rel=4 * (2 / 4000) ** 0.5)
 
 
-@pytest.mark.parametrize("module", ["mcbench.api"])
+@pytest.mark.parametrize(
+    "module",
+    [
+        "api.running",
+        "api.analysing",
+        "files.results",
+        "report.files",
+        "methods.estimate",
+        "study.scenario",
+        "study.declarations",
+    ],
+)
 def test_docstring_examples_run(module, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    failed, attempted = doctest.testmod(importlib.import_module(module))
+    failed, attempted = doctest.testmod(importlib.import_module(f"mcbench.{module}"))
     assert attempted > failed == 0

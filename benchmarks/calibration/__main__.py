@@ -7,7 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 from benchmarks.calibration.promises import PROMISES
 from benchmarks.publish import publish
 from mcbench.cluster.threads import one_thread
-from mcbench.report.sheet import Sheet, as_text, blank_repeats
+from mcbench.report.sheet import Sheet, as_text
 
 STUDIES, LARGE_STUDIES, LARGE = 2000, 1000, 10_000
 
@@ -38,9 +38,7 @@ def main() -> None:
         f"Each rate is from {STUDIES:,} seeded studies, or {LARGE_STUDIES:,} from R = {LARGE:,}. "
         f"A rate of 5% or 95% then has a standard error of {errors} points."
     )
-    sheet = Sheet(
-        "", ["event", "errors", "R", "found, %", "promised, %"], blank_repeats(rows, 1), notes=[note]
-    )
+    sheet = Sheet("", ["event", "errors", "R", "found, %", "promised, %"], rows, notes=[note], leading=1)
     print(as_text(sheet))
     publish("docs/calibration.md", "calibration", sheet)
     sys.exit(any(row[-1].endswith("missed") for row in rows))

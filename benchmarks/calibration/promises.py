@@ -21,11 +21,12 @@ class Promise(NamedTuple):
     trial: trials.Trial
     at_most: bool
     bound: float | None
+    thinning: int = 1  # a costly trial is run this many times less often
 
     def rate(self, size: int, studies: int) -> float:
         """The worst among the trial's events."""
         rng = np.random.default_rng(zlib.crc32(f"{self.event} {self.law} {size}".encode()))
-        rates = np.mean([self.trial(rng, size) for _ in range(studies)], axis=0)
+        rates = np.mean([self.trial(rng, size) for _ in range(studies // self.thinning)], axis=0)
         return float(rates.max() if self.at_most else rates.min())
 
     def is_kept(self, rate: float, slack: float = 0) -> bool:
@@ -97,10 +98,62 @@ def _intervals() -> Iterator[Promise]:
             False,
             0.92,
         )
+    for name, exact in trials.EXACT.items():
+        trial = trials.own_measures_covered(LAWS[name], exact)
+        yield Promise(
+            "an own interval's or test's measure ± 1.96 errors covers", name, (1000,), trial, False, 0.92
+        )
+    for name in ("normal", "t3", "Weibull(0.5)"):
+        yield Promise(
+            "the total MSE's interval covers",
+            _named(name),
+            SIZES[:2],
+            trials.total_covered(LAWS[name]),
+            False,
+            0.93,
+        )
     for name, bound in {"normal": 0.93, "exponential": 0.92, "t3": None}.items():
         yield Promise(
             "a slope ± 1.96 errors covers", name, (1000,), trials.slope_covered(LAWS[name]), False, bound
         )
+
+
+def _ranks() -> Iterator[Promise]:
+    for name, cells, sizes, is_promised in [
+        ("normal", 1, (10, 100, 1000), True),
+        ("lognormal", 1, (100, 1000), True),
+        ("normal", 12, (4, 32), True),
+        ("Laplace", 12, (4, 32), True),
+        ("t5", 12, (32, 200), True),
+        ("t3", 12, (32, 200), False),
+    ]:
+        law, where = LAWS[name], f"{_named(name)}, {cells} cell{'s' * (cells > 1)}"
+        yield Promise(
+            "ranks part equal MSEs",
+            where,
+            sizes,
+            trials.false_rank(law, cells),
+            True,
+            0.05 if is_promised else None,
+            4,
+        )
+        yield Promise(
+            "a score's interval covers",
+            where,
+            sizes,
+            trials.score_covered(law, cells),
+            False,
+            0.93 if is_promised else None,
+            4,
+        )
+    yield Promise(
+        "ranks part unequal MSEs",
+        "normal, RMSE ratio 1.5, 12 cells",
+        (32,),
+        trials.true_rank(1.5, 12),
+        False,
+        0.9,
+    )
 
 
 def _flags() -> Iterator[Promise]:
@@ -145,4 +198,10 @@ def _runs() -> Iterator[Promise]:
     yield Promise("a wrong figure “differs”", "normal; variance 1.5, mean 0.2", (1000,), wrong, False, 0.95)
 
 
-PROMISES = [*_comparisons(), *_intervals(), *_flags(), *_runs()]
+PROMISES = [
+    *_comparisons(),
+    *_intervals(),
+    *sorted(_ranks(), key=lambda promise: promise.event),
+    *_flags(),
+    *_runs(),
+]

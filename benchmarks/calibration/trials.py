@@ -16,10 +16,16 @@ from mcbench.analysis.measures import NORMAL_QUANTILE, measure, moments, never_v
 from mcbench.analysis.ranks import standings
 from mcbench.analysis.ratios import Ratio, ratio_of
 from mcbench.analysis.replicates import Replicates, RunningMean
+from mcbench.analysis.results import CellResults
+from mcbench.analysis.scores import scores
+from mcbench.analysis.standings import cases_of
 from mcbench.analysis.trends import fitted_slope
+from mcbench.analysis.truths import centred, totals
 from mcbench.analysis.verdicts import distance, verdict
 from mcbench.methods.arrays import Floats
 from mcbench.run import precision
+from mcbench.store.manifest import CellRecord
+from mcbench.study.targets import TOTAL
 
 Trial = Callable[[np.random.Generator, int], Sequence[Any]]
 ERROR_RATE = 0.05
@@ -125,6 +131,77 @@ def others_covered(law: Law, exact: Any) -> Trial:
         ]
 
     return trial
+
+
+def own_measures_covered(law: Law, exact: Any) -> Trial:
+    """Within 1.96 errors, about a drawn truth: the coverage and width of own intervals, and a test's size."""
+    truths = {"coverage": exact.cdf(1) - exact.cdf(-1.5), "interval_width": 3.5, "power": 0.1, "bias": 0}
+
+    def trial(rng: np.random.Generator, count: int) -> list[bool]:
+        errors, centres, stretch = law(rng, count), 3 * normal(rng, count), rng.exponential(size=count)
+        own = group(centres + errors)
+        own.lower, own.upper, own.replication_truth = own.estimate - 1, own.estimate + 1.5, centres
+        # Stretching only the arm that faces away from the truth leaves the coverage as it is.
+        own.lower, own.upper = own.lower - stretch * (errors < 0), own.upper + stretch * (errors >= 0)
+        own.p_value = exact.sf(errors)
+        found = measure(centred({("e", "t"): own}, {})[0]["e", "t"], 0, None, brief=True, level=0.9)
+        return [
+            abs(found[name].value - truth) <= NORMAL_QUANTILE * found[name].mcse
+            for name, truth in truths.items()
+        ]
+
+    return trial
+
+
+def total_covered(law: Law) -> Trial:
+    """Of five targets whose errors are correlated."""
+
+    def trial(rng: np.random.Generator, count: int) -> list[bool]:
+        shared = law(rng, count)
+        groups = {("e", target): group(0.8 * shared + 0.6 * law(rng, count)) for target in "abcde"}
+        found = measure(totals(groups, dict.fromkeys("abcde", 0))["e", TOTAL], 0, None)
+        return [found["total_mse_lower"].value <= 5 <= found["total_mse_upper"].value]
+
+    return trial
+
+
+def ranked(rng: np.random.Generator, errors: Callable[[], dict[str, Floats]], cells: int) -> Any:
+    cases = []
+    for _ in range(cells):
+        groups = {(name, "t"): group(own) for name, own in errors().items()}
+        cases += cases_of(CellResults("s", str(rng.random()), {}, CellRecord(), groups, {"t": 0}, 0.95), True)
+    return scores(cases).set_index("estimator")
+
+
+def false_rank(law: Law, cells: int) -> Trial:
+    return lambda rng, count: [
+        ranked(rng, lambda: {"ours": law(rng, count), "theirs": normal(rng, count)}, cells)["rank"].max() > 1
+    ]
+
+
+def score_covered(law: Law, cells: int) -> Trial:
+    """Of two that are equal and best, and two with twice their RMSE."""
+
+    def trial(rng: np.random.Generator, count: int) -> list[bool]:
+        scales = {"a": (law, 1), "b": (normal, 1), "c": (law, 2), "d": (normal, 2)}
+        table = ranked(
+            rng, lambda: {name: scale * own(rng, count) for name, (own, scale) in scales.items()}, cells
+        )
+        return [
+            table["score_lower"][name] <= scale <= table["score_upper"][name]
+            for name, (_, scale) in scales.items()
+        ]
+
+    return trial
+
+
+def true_rank(scale: float, cells: int) -> Trial:
+    return lambda rng, count: [
+        ranked(rng, lambda: {"ours": normal(rng, count), "theirs": scale * normal(rng, count)}, cells)[
+            "rank"
+        ]["theirs"]
+        == 2
+    ]
 
 
 def flagged(law: Law, flag: str = "heavy_tailed") -> Trial:

@@ -44,7 +44,7 @@ def size_missing(track: str, entry: str) -> None:
             assert definition.sampler
             return definition.sampler(rng, problem, dim)
 
-        for budget in grid["evaluations"]:
+        for budget in sorted(grid["evaluations"], reverse=True):
             if (size := known.get((problem, budget))) is None:
                 size = _size(
                     ENTRIES[track][entry].function, draw, budget, PILOTS[entry]._replace(share=share)
@@ -52,20 +52,26 @@ def size_missing(track: str, entry: str) -> None:
                 with path.open("a", newline="") as file:
                     lines = [_COLUMNS] * (not file.tell()) + [[track, entry, problem, budget, size]]
                     csv.writer(file, lineterminator="\n").writerows(lines)
-            share = size / budget if size > PILOTS[entry].least else share / 2
+            share = min(size / budget, 0.5)
     shipped.shipped_table.cache_clear()
 
 
 def _size(entry: Any, draw: Callable[[np.random.Generator], Instance], budget: int, pilot: Pilot) -> int:
-    """The cost is taken to be proportional to the size, which is tried again after a large change."""
+    """The cost is taken to be proportional to the size, which is tried again after a large change.
+
+    Too small a size can cost more, as when few live points cannot separate modes. Then the cheapest is kept.
+    """
     rng, size = np.random.default_rng([1, budget]), max(round(pilot.share * budget), pilot.least)
+    tried: list[tuple[int, int]] = []
     for _ in range(3):
         costs = [_cost(entry, draw(rng), _PATIENCE * budget, size, rng) for _ in range(pilot.instances)]
         finished = [cost for cost in costs if cost < 0.95 * _PATIENCE * budget]
         if not finished and "evaluations" not in inspect.signature(entry).parameters:
             break  # it never reaches the threshold, and fewer draws would not help
-        change = pilot.fill * budget / max(finished or costs)
-        size = max(int(size * change), pilot.least)
+        tried.append((cost := max(finished or costs), size))
+        if min(tried)[0] < cost and min(tried)[1] > size:
+            return min(tried)[1]
+        size = max(int(size * (change := pilot.fill * budget / cost)), pilot.least)
         if 0.6 < change < 2 or size == pilot.least:
             break
     return size

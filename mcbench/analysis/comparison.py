@@ -11,6 +11,7 @@ from mcbench.analysis import trends
 from mcbench.analysis.gains import gains
 from mcbench.analysis.measures import LEVEL, never_varied
 from mcbench.analysis.ratios import FAILURE_FACTOR, Ratio, ratio_of
+from mcbench.analysis.replicates import Replicates
 from mcbench.analysis.results import CellResults, Results
 from mcbench.analysis.summary import check_baseline, with_parameters
 from mcbench.errors import InputError
@@ -40,6 +41,7 @@ COLUMNS = [
     "failed",
     "verdict_reason",
     "efficiency_basis",
+    "excluded",
 ]
 # Why there is no verdict.
 CLOSE, EQUAL, TAILS, FEW = "too close", "equal", "unseen errors could reverse it", "too few results"
@@ -82,8 +84,15 @@ def _within(results: Results, baseline: str | None) -> Iterator[_Contest]:
     for cell in results:
         for estimator, target in cell.groups:
             reference = baseline or cell.estimators_of(target)[0]
-            if estimator != reference and (reference, target) in cell.groups:
+            if estimator != reference and _is_rival(
+                cell.groups.get((reference, target)), cell.groups[estimator, target]
+            ):
                 yield _Contest(cell, estimator, cell, reference, target, target, results.paired)
+
+
+def _is_rival(reference: Replicates | None, group: Replicates) -> bool:
+    """Totals over different targets are different things."""
+    return reference is not None and set(reference.summed) == set(group.summed)
 
 
 def _between(results: Results, other: Results, baseline: str | None) -> Iterator[_Contest]:
@@ -101,7 +110,7 @@ def _between(results: Results, other: Results, baseline: str | None) -> Iterator
         is_nameless = list(map(len, targets)) == [1, 1] and "value" in set.union(*targets)
         for estimator, target in after.groups:
             reference, base_target = baseline or estimator, min(targets[1]) if is_nameless else target
-            if (reference, base_target) in before.groups:
+            if _is_rival(before.groups.get((reference, base_target)), after.groups[estimator, target]):
                 yield _Contest(after, estimator, before, reference, target, base_target, paired)
 
 
@@ -127,8 +136,8 @@ def _by_varying_parameters(results: Results) -> dict[Place, Place]:
 def _judged(contest: _Contest, error_rate: float, slopes: Callable[[], trends.Slopes]) -> dict[str, Any]:
     cell, estimator, base_cell, baseline, target, base_target, paired = contest
     ours, theirs = cell.groups[estimator, target], base_cell.groups[baseline, base_target]
-    truth, base_truth = cell.record.truth.get(target), base_cell.record.truth.get(base_target)
-    variance = ratio_of(ours, theirs, None, paired=paired)
+    truth, base_truth = cell.truths.get(target), base_cell.truths.get(base_target)
+    variance = None if ours.summed else ratio_of(ours, theirs, None, paired=paired)
     mse = (
         None
         if truth is None or base_truth is None
@@ -142,6 +151,7 @@ def _judged(contest: _Contest, error_rate: float, slopes: Callable[[], trends.Sl
         "estimator": estimator,
         "baseline": baseline,
         "failed": ours.failed + theirs.failed,
+        "excluded": ours.excluded + theirs.excluded,
         "never_varied": is_constant,
         "heavy_tailed": bool(judge and judge.is_heavy_tailed),
         "replications": judge.replications if judge else 0,

@@ -8,53 +8,73 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from mcbench.analysis.replicates import gather
 from mcbench.analysis.results import Results
 from mcbench.errors import InputError
+from mcbench.files.results import UNPAIRED_ATTRIBUTE
 from mcbench.store.manifest import CellRecord, EstimatorRecord, Manifest, ScenarioRecord, parse_manifest
 from mcbench.store.reader import MEND, StoredStudy
 from mcbench.store.schema import SCHEMA, from_batch, to_table
 from mcbench.study.cells import Cell, canonical, cell_from_key, cell_key
-from mcbench.study.rows import Rows
+from mcbench.study.rows import Place, Rows, joined
 
 MANIFEST_ATTRIBUTE = "mcbench"
 _DEFAULTS = {"scenario": "results", "cell": "{}", "target": "value"}
+_SIGNED = ("estimate", "truth", "replication_truth", "lower", "upper")
 _NUMERIC = (
-    "estimate",
+    *_SIGNED,
     "std_error",
     "dof",
+    "p_value",
     "seconds",
     "sample_seconds",
     "evaluations",
-    "truth",
     "sample_size",
 )
 
 
-def of_frame(frame: pd.DataFrame, *, paired: bool = True) -> Results:
+def of_frame(frame: pd.DataFrame) -> Results:
     """Rows as `read` gives them. Only `estimator` and `estimate` are required."""
     stored = parse_manifest(text) if (text := frame.attrs.get(MANIFEST_ATTRIBUTE)) else Manifest(None)
     designs: dict[str, ScenarioRecord] = {}
-    cells = {}
-    for (scenario, key), rows in _tidied(frame).groupby(["scenario", "cell"], sort=False):
-        cells[scenario, key], cell = rows, cell_from_key(key)
+    tidy = _tidied(frame)
+    rows = joined(_batches(tidy))
+    cells = dict(rows.by(lambda label: label[:2]))
+    given = tidy.groupby(list(_DEFAULTS), sort=False)[
+        [n for n in ("truth", "sample_size") if n in tidy]
+    ].first()
+    facts: dict[Place, dict[str, dict[str, float]]] = {}
+    for (scenario, key, target), values in zip(given.index, given.to_numpy(float).tolist(), strict=True):
+        facts.setdefault((scenario, key), {})[target] = dict(zip(given.columns, values, strict=True))
+    for (scenario, key), by_target in facts.items():
+        cell = cell_from_key(key)
         known = stored.scenarios.get(scenario) or ScenarioRecord(list(cell), size_parameter="n")
-        design = designs.setdefault(scenario, replace(known, estimators={}, cells={}, published=[]))
-        present = list(rows["estimator"].unique())
-        for name in [*(name for name in known.estimators if name in present), *present]:
-            design.estimators.setdefault(name, known.estimators.get(name, EstimatorRecord("", None)))
+        if (design := designs.get(scenario)) is None:
+            own = tidy.loc[tidy["scenario"] == scenario, ["estimator", "target"]]
+            present = list(own["estimator"].unique())
+            estimators = {
+                name: known.estimators.get(name, EstimatorRecord("", None))
+                for name in [*(name for name in known.estimators if name in present), *present]
+            }
+            targets = known.targets if scenario in stored.scenarios else list(own["target"].unique())
+            design = designs[scenario] = replace(
+                known, estimators=estimators, cells={}, published=[], targets=targets
+            )
         if cell.keys() != set(design.parameters):
             raise InputError(
                 f"the cell {key} does not have the parameters of the others, {design.parameters}"
             )
-        design.cells[key] = _cell_record(rows, cell, known.cells.get(key, CellRecord()))
+        design.cells[key] = _cell_record(by_target, cell, known.cells.get(key, CellRecord()))
     for name, design in designs.items():
         figures = stored.scenarios[name].published if name in stored.scenarios else []
         design.published.extend(figure for figure in figures if figure.cell in design.cells)
-    paired = paired and "replication" in frame
+    paired = "replication" in frame and not frame.attrs.get(UNPAIRED_ATTRIBUTE)
     return Results(
-        replace(stored, scenarios=designs), lambda *place: gather(_batches(cells[place]))[place], paired
+        replace(stored, scenarios=designs),
+        lambda *place: gather([rows.take(cells[place]).with_used_labels()])[place],
+        paired,
     )
 
 
@@ -71,8 +91,10 @@ def to_frame(study: StoredStudy) -> pd.DataFrame:
         records = [manifest.scenarios[name].cells.get(key, CellRecord()) for name, key, *_ in rows.labels]
         truths = [record.truth.get(label[3]) for record, label in zip(records, rows.labels, strict=True)]
         sizes = [record.sample_size and float(record.sample_size) for record in records]
-        added = (pa.array(values, pa.float64()).take(rows.label) for values in (truths, sizes))
-        tables.append(pa.table([*to_table(rows).cast(SCHEMA).columns, *added], schema=extended))
+        truth, size = (pa.array(values, pa.float64()).take(rows.label) for values in (truths, sizes))
+        table = to_table(rows).cast(SCHEMA)
+        truth = pc.coalesce(table["replication_truth"], truth)
+        tables.append(pa.table([*table.columns, truth, size], schema=extended))
     frame = pa.concat_tables(tables).to_pandas(maps_as_pydicts="lossy")
     frame.attrs[MANIFEST_ATTRIBUTE] = manifest.to_json()  # as text, which pandas copies for free
     return frame
@@ -90,15 +112,31 @@ def _tidied(frame: pd.DataFrame) -> pd.DataFrame:
             frame[name] = pd.to_numeric(frame[name]).astype(float)
         except (TypeError, ValueError) as error:
             raise InputError(f"the column {name!r} must hold numbers: {error}") from None
-        if name not in ("estimate", "truth") and (frame[name] < 0).any():
+        if name not in _SIGNED and (frame[name] < 0).any():
             raise InputError(f"the column {name!r} is negative in row {(frame[name] < 0).idxmax()!r}")
+    if "p_value" in frame and (wrong := frame["p_value"] > 1).any():
+        raise InputError(f"the column 'p_value' is above 1 in row {wrong.idxmax()!r}")
+    if {"lower", "upper"} <= set(frame.columns) and (wrong := frame["lower"] > frame["upper"]).any():
+        raise InputError(f"the column 'lower' is above 'upper' in row {wrong.idxmax()!r}")
     frame = frame.astype(dict.fromkeys((*_DEFAULTS, "estimator"), str))
     frame["cell"] = frame["cell"].map({label: _as_key(label) for label in frame["cell"].unique()})
     if "replication" not in frame:
         frame["replication"] = frame.groupby([*_DEFAULTS, "estimator"], sort=False).cumcount()
     elif not pd.api.types.is_integer_dtype(frame["replication"]):
         frame["replication"] = pd.factorize(frame["replication"], sort=True)[0]
-    return frame
+    ok = np.isfinite(frame["estimate"]) & (frame["status"] != "failed" if "status" in frame else True)
+    frame["estimate"] = frame["estimate"].where(ok)
+    return _with_truths_apart(frame) if "truth" in frame else frame
+
+
+def _with_truths_apart(frame: pd.DataFrame) -> pd.DataFrame:
+    """`truth` keeps those that are one number for a cell and target, and `replication_truth` the others."""
+    truth, cases = frame["truth"], frame.groupby(list(_DEFAULTS), sort=False)["truth"]
+    varies = cases.transform("max") > cases.transform("min")
+    if (wrong := np.isinf(truth) | (varies & truth.isna() & frame["estimate"].notna())).any():
+        raise InputError(f"the truth must be a finite number, and in row {wrong.idxmax()!r} it is not")
+    drawn = frame["replication_truth"].where(truth.isna()) if "replication_truth" in frame else np.nan
+    return frame.assign(truth=truth.mask(varies), replication_truth=truth.where(varies, drawn))
 
 
 def _as_key(label: str) -> str:
@@ -110,22 +148,16 @@ def _as_key(label: str) -> str:
     return cell_key({name: canonical(value) for name, value in parameters.items()})
 
 
-def _cell_record(rows: pd.DataFrame, cell: Cell, record: CellRecord) -> CellRecord:
-    if "truth" in rows:
-        truths = rows[["target", "truth"]].dropna().drop_duplicates()
-        if truths["target"].duplicated().any() or not np.isfinite(truths["truth"]).all():
-            raise InputError(
-                f"the cell {cell_key(cell)} needs one finite truth, not {list(truths['truth'])[:3]}"
-            )
-        given = dict(zip(truths["target"], map(float, truths["truth"]), strict=True))
+def _cell_record(by_target: dict[str, dict[str, float]], cell: Cell, record: CellRecord) -> CellRecord:
+    first = next(iter(by_target.values()))
+    if "truth" in first:
+        given = {target: own["truth"] for target, own in by_target.items() if not np.isnan(own["truth"])}
         record = replace(record, truth={own: given[own] for own in (*record.truth, *given) if own in given})
-    size: Any = rows["sample_size"].iloc[0] if "sample_size" in rows else record.sample_size or cell.get("n")
+    size: Any = first.get("sample_size", record.sample_size or cell.get("n"))
     return replace(record, sample_size=float(size) if isinstance(size, int | float) and size > 0 else None)
 
 
 def _batches(rows: pd.DataFrame) -> Iterator[Rows]:
-    ok = np.isfinite(rows["estimate"]) & (rows["status"] != "failed" if "status" in rows else True)
-    rows = rows.assign(estimate=rows["estimate"].where(ok))
     columns = {}
     for name in SCHEMA.names:
         kind = SCHEMA.field(name).type
@@ -141,4 +173,4 @@ def _batches(rows: pd.DataFrame) -> Iterator[Rows]:
             columns[name] = pa.array(rows[name], kind, from_pandas=True)
         except pa.ArrowException as error:
             raise InputError(f"the column {name!r} cannot be read as {kind}: {error}") from None
-    return map(from_batch, pa.table(columns).to_batches(65_536))
+    return map(from_batch, pa.table(columns).to_batches(65_536) if len(rows) else ())

@@ -5,19 +5,20 @@ fourth powers neither overflow nor underflow.
 """
 
 import math
-import statistics
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from mcbench.analysis.intervals import ROUNDING, has_own_interval, holds, limits_of, normal_quantile, rejects
 from mcbench.analysis.replicates import Replicates
 from mcbench.analysis.student import critical
 from mcbench.analysis.tails import is_heavy, pareto_shape, small_study_share, tail_shape, unseen
 from mcbench.methods.arrays import Floats
+from mcbench.study.limits import DEFAULT_LEVEL
 
-LEVEL = 0.95
-NORMAL_QUANTILE = statistics.NormalDist().inv_cdf((1 + LEVEL) / 2)
-ROUNDING = 1e-14  # relative errors below this are arithmetic, not Monte Carlo
+LEVEL = 0.95  # of the Monte Carlo intervals, whatever the level of the estimators' own
+NORMAL_QUANTILE = normal_quantile(LEVEL)
 
 # The power of the error's scale in each second-moment measure: it is ∝ n^(−power / 2) at the usual rate.
 SECOND_MOMENTS = {
@@ -46,15 +47,25 @@ class Measured(NamedTuple):
 
 
 def measure(
-    group: Replicates, truth: float | None, sample_size: float | None, *, brief: bool = False
+    group: Replicates,
+    truth: float | None,
+    sample_size: float | None,
+    *,
+    brief: bool = False,
+    level: float = DEFAULT_LEVEL,
 ) -> dict[str, Measured]:
     """Every measure that these results allow. `brief` leaves out the quantiles, which need sorting."""
     found: dict[str, Measured] = {}
     count = group.estimate.size
+    if group.summed:
+        return _total(group)
     if count:
         found |= moments(group.estimate, truth, sample_size)
-        found |= _intervals(group, truth, found["mean"].value)
+        found |= _intervals(group, truth, found["mean"].value, level)
         found |= {} if brief else _quantiles(group.estimate, truth)
+        if group.is_centred and group.replication_truth is not None:
+            estimates = np.sort(group.estimate + group.replication_truth)
+            found |= {"mean": moments(estimates, None)["mean"], "median": _quantile(estimates, 0.5)}
     if count > 2 and not never_varied(group, truth):
         found |= {} if brief or truth is None else _limits(group.estimate, None)
         found.pop("heavy_tailed", None)  # with a truth, the flag is the MSE's
@@ -65,7 +76,24 @@ def measure(
     found |= {name: Measured(mean.mean, mean.error, mean.count) for name, mean in means.items() if mean.count}
     counts = {"failed": group.failed, "warned": group.warned, "unconverged": group.unconverged}
     counts |= {"never_varied": 1} if never_varied(group, truth) else {}
-    return found | {name: Measured(value, math.nan, count) for name, value in counts.items()}
+    return found | _counted(group, counts)
+
+
+def _counted(group: Replicates, counts: dict[str, int]) -> dict[str, Measured]:
+    counts |= {"excluded": group.excluded} if group.excluded else {}
+    return {name: Measured(value, math.nan, group.estimate.size) for name, value in counts.items()}
+
+
+def _total(group: Replicates) -> dict[str, Measured]:
+    found = moments(group.estimate, 0) if group.estimate.size else {}
+    if group.estimate.size > 2 and not never_varied(group, 0):
+        found |= _limits(group.estimate, 0)
+    names = {f"mse{end}": f"total_mse{end}" for end in ("", "_lower", "_upper")} | {
+        "heavy_tailed": "heavy_tailed"
+    }
+    return {names[name]: own for name, own in found.items() if name in names} | _counted(
+        group, {"failed": group.failed}
+    )
 
 
 def never_varied(group: Replicates, truth: float | None) -> bool:
@@ -110,47 +138,39 @@ def scaled_squares(values: Floats, centre: float) -> tuple[Floats, float]:
     return np.square(deviations, out=deviations), unit
 
 
-def half_widths(group: Replicates) -> Floats:
-    """Of the nominal intervals: Student's t where there are degrees of freedom, and otherwise normal."""
-    if not np.isfinite(group.dof).any():
-        return group.std_error * NORMAL_QUANTILE
-    from scipy import special
+def _intervals(group: Replicates, truth: float | None, mean: float, level: float) -> dict[str, Measured]:
+    found, count = dict[str, Measured](), group.estimate.size
+    if limits := limits_of(group, level):
+        zero = -group.replication_truth if group.is_centred and group.replication_truth is not None else 0.0
+        found |= {} if truth is None else {"coverage": _share(holds(limits, truth))}
+        found |= {
+            "bias_eliminated_coverage": _share(holds(limits, mean)),
+            "power": _share(~holds(limits, zero)),
+        }
+        with np.errstate(invalid="ignore"):  # both limits may be the same infinity
+            widths = (limits[1] - limits[0])[~np.isnan(limits[0])]
+        del limits
+        unit = float(widths.max()) or 1.0
+        is_finite = math.isfinite(unit)
+        found["interval_width"] = (
+            _mean(widths / unit).times(unit) if is_finite else Measured(math.inf, math.nan, widths.size)
+        )
+        del widths
+    if has_own_interval(group):
+        given = found["power"].replications if found else 0
+        found["without_interval"] = Measured(count - given, math.nan, count)
+    if group.p_value is not None and (p_values := group.p_value[~np.isnan(group.p_value)]).size:
+        found["power"] = _share(rejects(p_values, level))
+        found["without_p_value"] = Measured(count - p_values.size, math.nan, count)
+    if (known := np.isfinite(group.std_error)).any():
+        chosen = slice(None) if known.all() else known
+        found |= _model_errors(group.estimate[chosen], group.std_error[chosen])
+    return found
 
-    distinct = np.unique(group.dof)
-    quantiles = np.where(
-        np.isfinite(distinct), special.stdtrit(distinct.astype(float), (1 + LEVEL) / 2), NORMAL_QUANTILE
-    )
-    if distinct.size == 1:
-        return group.std_error * quantiles[0]
-    widths = quantiles[np.searchsorted(distinct, group.dof)]
-    widths *= group.std_error
-    return widths
 
-
-def _intervals(group: Replicates, truth: float | None, mean: float) -> dict[str, Measured]:
-    known = np.isfinite(group.std_error)
-    if not known.any():
-        return {}
-    chosen = slice(None) if known.all() else known
-    estimates = group.estimate[chosen]
-    return _coverages(estimates, half_widths(group)[chosen], truth, mean) | _model_errors(
-        estimates, group.std_error[chosen]
-    )
-
-
-def _coverages(estimates: Floats, widths: Floats, truth: float | None, mean: float) -> dict[str, Measured]:
-    def share_within(centre: float) -> Measured:
-        distances = estimates - centre
-        np.abs(distances, out=distances)
-        distances -= ROUNDING * abs(centre)
-        share = np.count_nonzero(distances <= widths) / widths.size
-        return Measured(share, math.sqrt(share * (1 - share) / widths.size), widths.size)
-
-    found = {} if truth is None else {"coverage": share_within(truth)}
-    return found | {
-        "bias_eliminated_coverage": share_within(mean),
-        "power": share_within(0).times(-1).plus(1),
-    }
+def _share(events: NDArray[np.bool_]) -> Measured:
+    share = np.count_nonzero(events) / events.size
+    return Measured(share, math.sqrt(share * (1 - share) / events.size), events.size)
 
 
 def _model_errors(estimates: Floats, std_errors: Floats) -> dict[str, Measured]:

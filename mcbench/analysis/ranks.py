@@ -23,12 +23,8 @@ def ranks(results: Results) -> pd.DataFrame:
     cases = [
         (cell.scenario, *standing)
         for cell in results
-        for target in dict.fromkeys(target for _, target in cell.groups)
-        for standing in standings(
-            {name: cell.groups[name, target] for name in cell.estimators_of(target)},
-            cell.record.truth.get(target),
-            results.paired,
-        )
+        for target, rivals in cell.cases().items()
+        for standing in standings(rivals, cell.truths.get(target), results.paired)
     ]
     rows = pd.DataFrame(
         cases, columns=["scenario", "estimator", "rank", "win", "excess", "failed", "constant"]

@@ -12,7 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcbench.analysis.measures import ROUNDING, Measured, scaled_squares
+from mcbench.analysis.intervals import ROUNDING
+from mcbench.analysis.measures import Measured, scaled_squares
 from mcbench.analysis.replicates import Replicates
 from mcbench.analysis.student import critical
 from mcbench.analysis.tails import is_heavy, small_study_share, tail_shape, unseen
@@ -201,11 +202,12 @@ def _threshold(holds: Callable[[float], bool], low: float, high: float) -> float
 
 
 def unanswered(ours: Replicates, theirs: Replicates, paired: bool) -> int:
-    """Our failures, without those in replications where the other side failed too."""
-    if not (ours.failed and paired):
-        return ours.failed
+    """Our failures and exclusions, without those in replications where the other side has one too."""
+    lost, their_lost = ours.failed + ours.excluded, theirs.failed + theirs.excluded
+    if not (lost and paired):
+        return lost
     only_theirs = np.setdiff1d(theirs.replication, ours.replication, assume_unique=True).size
-    return max(min(ours.failed, only_theirs), ours.failed - theirs.failed)
+    return max(min(lost, only_theirs), lost - their_lost)
 
 
 def ratio_of(

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,9 @@ from mcbench.errors import InputError
 from mcbench.methods.arrays import Floats
 from mcbench.study.rows import Column, Label, Place, Rows
 
-_MOST_MESSAGES = 20
+_MOST_MESSAGES, _ENOUGH_TIMES = 20, 1000
 _KEPT = {"estimate": np.float64, "std_error": np.float64, "dof": np.float32}
+_OPTIONAL = ("lower", "upper", "p_value", "replication_truth", "is_warned", "is_unconverged")
 
 
 @dataclass
@@ -43,7 +44,10 @@ class RunningMean:
 
 @dataclass
 class Replicates:
-    """The arrays hold the successful replications, in order of their numbers. Absent values are NaN."""
+    """The arrays hold the successful replications, in order of their numbers.
+
+    Absent values are NaN, and an optional array that would hold nothing else is None.
+    """
 
     replication: NDArray[Any] = field(default_factory=lambda: np.empty(0, np.int64))
     estimate: Floats = field(default_factory=lambda: np.empty(0))
@@ -56,6 +60,20 @@ class Replicates:
     warned: int = 0
     messages: Counter[tuple[str, str]] = field(default_factory=Counter)  # by status and text
     first_seen: dict[tuple[str, str], int] = field(default_factory=dict)
+    own_seconds: float = np.nan  # without the sampling step
+    lower: Floats | None = None
+    upper: Floats | None = None
+    p_value: Floats | None = None
+    replication_truth: Floats | None = None
+    is_warned: Floats | None = None  # 1 where it is so
+    is_unconverged: Floats | None = None
+    is_centred: bool = False  # estimates and limits have had `replication_truth` taken from them
+    excluded: int = 0  # on request
+    summed: tuple[str, ...] = ()  # the targets, if each estimate is the root of their summed squared errors
+
+    def take(self, chosen: Column) -> "Replicates":
+        arrays: dict[str, Any] = {name: getattr(self, name) for name in ("replication", *_KEPT, *_OPTIONAL)}
+        return replace(self, **{name: own[chosen] for name, own in arrays.items() if own is not None})
 
     @property
     def unconverged(self) -> int:
@@ -69,11 +87,11 @@ Groups = dict[tuple[str, str], Replicates]
 def gather(batches: Iterable[Rows]) -> dict[Place, Groups]:
     """Group each cell's rows by estimator and target."""
     groups: dict[Label, Replicates] = {}
-    pieces: dict[Label, dict[str, list[Column]]] = {}
+    pieces: dict[Label, dict[str, list[Any]]] = {}
     for rows in batches:
-        failed, seconds = rows.failed, rows.column("seconds").astype(np.float32)
-        seconds += np.nan_to_num(rows.column("sample_seconds")).astype(np.float32)
-        has_messages = bool(rows.message.values)
+        failed, own_seconds = rows.failed, rows.column("seconds").astype(np.float32)
+        seconds = own_seconds + np.nan_to_num(rows.column("sample_seconds")).astype(np.float32)
+        has_messages, optional = bool(rows.message.values), _optional_columns(rows)
         for label, own in rows.by():
             if label not in groups:
                 groups[label], pieces[label] = Replicates(), {}
@@ -82,15 +100,38 @@ def gather(batches: Iterable[Rows]) -> dict[Place, Groups]:
             if has_messages:
                 _count_messages(group, rows, own[rows.message.codes[own] >= 0], failed)
             columns = {"replication": _compact(rows.replication[ok]), "seconds": seconds[ok]}
+            columns["own_seconds"] = own_seconds[ok[:_ENOUGH_TIMES]]
             columns |= {name: _kept(rows, name, ok) for name in _KEPT}
             for name, values in columns.items():
                 pieces[label].setdefault(name, []).append(values)
+            for name, values in optional.items():  # with its place, as other batches may lack the column
+                place = len(pieces[label]["replication"]) - 1
+                pieces[label].setdefault(name, []).append((place, values[ok]))
             _add_means(group, rows, ok)
     cells: dict[Place, Groups] = {}
     for label, group in groups.items():
         _join(group, pieces.pop(label), label[2])
         cells.setdefault(label[:2], {})[label[2:]] = group
     return {place: _with_absences(own) for place, own in cells.items()}
+
+
+def _optional_columns(rows: Rows) -> dict[str, Column]:
+    found = {name: rows.numbers[name] for name in _OPTIONAL if name in rows.numbers}
+    if rows.message.values:
+        found["is_warned"] = np.where(rows.message.codes >= 0, 1.0, np.nan)
+    if "converged" in (names := rows.diagnostic_name).values:
+        entries = np.flatnonzero(
+            (names.codes == names.values.index("converged")) & (rows.diagnostic_value == 0)
+        )
+        found["is_unconverged"] = np.full(len(rows), np.nan)
+        found["is_unconverged"][np.searchsorted(rows.diagnostic_offsets, entries, side="right") - 1] = 1
+    return found
+
+
+def _median(values: Column) -> float:
+    values = values[~np.isnan(values)]
+    values.sort()
+    return float(values[values.size // 2] + values[(values.size - 1) // 2]) / 2 if values.size else np.nan
 
 
 def _compact(numbers: Column) -> Column:
@@ -127,16 +168,13 @@ def _count_messages(group: Replicates, rows: Rows, noted: Column, failed: Column
             group.first_seen[key] = min(int(rows.replication[noted[at]]), group.first_seen.get(key, 2**63))
 
 
-def _join(group: Replicates, pieces: dict[str, list[Column]], estimator: str) -> None:
+def _join(group: Replicates, pieces: dict[str, list[Any]], estimator: str) -> None:
     def whole(name: str) -> Column:
         parts = pieces.pop(name)
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
-    seconds = whole("seconds")
-    if (seconds := seconds[~np.isnan(seconds)]).size:
-        seconds.sort()
-        group.seconds = float(seconds[seconds.size // 2] + seconds[(seconds.size - 1) // 2]) / 2
-    del seconds
+    group.seconds, group.own_seconds = _median(whole("seconds")), _median(whole("own_seconds"))
+    sizes = list(map(len, pieces["replication"]))
     numbers = whole("replication")
     # In one order, sums come out the same to the last bit however the run was chunked.
     order = slice(None) if (numbers[1:] > numbers[:-1]).all() else np.argsort(numbers, kind="stable")
@@ -145,6 +183,10 @@ def _join(group: Replicates, pieces: dict[str, list[Column]], estimator: str) ->
         raise InputError(f"replication {numbers[1:][repeated][0]} of {estimator!r} appears twice in one cell")
     for name in _KEPT:
         setattr(group, name, whole(name)[order])
+    for name in pieces:
+        given = dict(pieces[name])
+        values = np.concatenate([given.get(place, np.full(size, np.nan)) for place, size in enumerate(sizes)])
+        setattr(group, name, None if np.isnan(values).all() else values[order])
 
 
 def _with_absences(groups: Groups) -> Groups:

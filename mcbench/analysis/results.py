@@ -1,13 +1,16 @@
 """Estimates to analyse, a cell at a time, whether they are on disk or in a frame."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
-from mcbench.analysis.replicates import Groups, gather
+from mcbench.analysis.choices import Choices, without
+from mcbench.analysis.replicates import Groups, Replicates, gather
+from mcbench.analysis.truths import centred, totals
 from mcbench.store.manifest import CellRecord, Manifest
 from mcbench.store.reader import StoredStudy
 from mcbench.study.cells import Cell, cell_from_key
 from mcbench.study.rows import Place
+from mcbench.study.targets import TOTAL
 
 
 @dataclass
@@ -17,9 +20,21 @@ class CellResults:
     parameters: Cell
     record: CellRecord
     groups: Groups
+    truths: dict[str, float]  # 0 where the estimates are centred
+    level: float
 
     def estimators_of(self, target: str) -> list[str]:
         return [estimator for estimator, own in self.groups if own == target]
+
+    def cases(self) -> dict[str, dict[str, Replicates]]:
+        """The rivals for each target; or if all have a total over the same targets, for that alone."""
+        found: dict[str, dict[str, Replicates]] = {}
+        for (estimator, target), group in self.groups.items():
+            found.setdefault(target, {})[estimator] = group
+        sums = {group.summed for group in found.get(TOTAL, {}).values()} - {()}
+        if len(sums) > 1:
+            del found[TOTAL]
+        return {TOTAL: found[TOTAL]} if len(sums) == 1 else found
 
 
 @dataclass
@@ -29,6 +44,7 @@ class Results:
     manifest: Manifest
     gather: Callable[[str, str], Groups]
     paired: bool = True
+    choices: Choices = field(default_factory=Choices)
 
     def __iter__(self) -> Iterator[CellResults]:
         return (self.cell(scenario, key) for scenario, key in self.keys())
@@ -39,25 +55,37 @@ class Results:
     def only(self, scenarios: Iterable[str]) -> "Results":
         return replace(self, manifest=self.manifest.only(scenarios))
 
+    def without_rows(self) -> "Results":
+        return replace(self, gather=lambda *_: {})
+
+    def choosing(self, choices: Choices) -> "Results":
+        """Results from elsewhere have declared no level, so the chosen one is that of their own intervals."""
+        manifest = self.manifest
+        if manifest.seed is None and choices.level:
+            designs = {name: replace(own, level=choices.level) for name, own in manifest.scenarios.items()}
+            manifest = replace(manifest, scenarios=designs)
+        return replace(self, manifest=manifest, choices=choices)
+
     def estimators(self) -> list[str]:
         return list(dict.fromkeys(name for s in self.manifest.scenarios.values() for name in s.estimators))
 
     def cell(self, scenario: str, key: str) -> CellResults:
         design = self.manifest.scenarios[scenario]
         record, values = design.cells[key], cell_from_key(key)
-        targets, estimators = (
-            {name: rank for rank, name in enumerate(n)} for n in (record.truth, design.estimators)
+        groups, truths = centred(self.gather(scenario, key), record.truth)
+        targets = {name: rank for rank, name in enumerate(dict.fromkeys([*design.targets, *record.truth]))}
+        estimators = {name: rank for rank, name in enumerate(design.estimators)}
+        order = sorted(
+            groups, key=lambda own: (targets.get(own[1], len(targets)), own[1], estimators.get(own[0], 0))
         )
-        groups = sorted(
-            self.gather(scenario, key).items(),
-            key=lambda item: (
-                targets.get(item[0][1], len(targets)),
-                item[0][1],
-                estimators.get(item[0][0], 0),
-            ),
-        )
+        exclude = self.choices.exclude
+        groups = {own: without(groups[own], exclude) if exclude else groups[own] for own in order}
+        if design.total or self.choices.total:
+            groups, truths = groups | totals(groups, truths), truths | {TOTAL: 0.0}
         parameters = {name: values[name] for name in design.parameters if name in values}
-        return CellResults(scenario, key, parameters, record, dict(groups))
+        return CellResults(
+            scenario, key, parameters, record, groups, truths, self.choices.level or design.level
+        )
 
 
 def of_study(study: StoredStudy) -> Results:

@@ -49,19 +49,20 @@ def summary_lines(results: Results, baseline: str | None = None, *, brief: bool 
     `brief` computes only what the default table shows.
     """
     check_baseline(results, baseline)
-    lines = []
-    for cell in results:
-        theory = {(t.estimator, t.target, t.measure): t for t in cell.record.theory}
-        for (estimator, target), found in measures_of(
-            cell, baseline, results.paired, brief and not theory
-        ).items():
-            for own in (t for t in theory.values() if (t.estimator, t.target) == (estimator, target)):
-                if own.simulated in found:
-                    found.setdefault(own.measure, found[own.simulated])
-            for name, measured in found.items():
-                expected = theory[key].value if (key := (estimator, target, name)) in theory else math.nan
-                lines.append(Line(cell.scenario, cell.key, *key, *measured, expected))
-        del cell  # before the next one is read
+    # Through `map`, no cell is still held while the next one is read.
+    each = map(lambda cell: lines_of(cell, baseline, results.paired, brief), results)  # noqa: C417
+    return [line for lines in each for line in lines]
+
+
+def lines_of(cell: CellResults, baseline: str | None, paired: bool, brief: bool) -> list[Line]:
+    theory, lines = {(t.estimator, t.target, t.measure): t for t in cell.record.theory}, []
+    for (estimator, target), found in measures_of(cell, baseline, paired, brief and not theory).items():
+        for own in (t for t in theory.values() if (t.estimator, t.target) == (estimator, target)):
+            if own.simulated in found:
+                found.setdefault(own.measure, found[own.simulated])
+        for name, measured in found.items():
+            expected = theory[key].value if (key := (estimator, target, name)) in theory else math.nan
+            lines.append(Line(cell.scenario, cell.key, *key, *measured, expected))
     return lines
 
 
@@ -71,9 +72,9 @@ def measures_of(
     measures = {}
     for (estimator, target), group in cell.groups.items():
         found = measures[estimator, target] = measure(
-            group, cell.record.truth.get(target), cell.record.sample_size, brief=brief
+            group, cell.truths.get(target), cell.record.sample_size, brief=brief, level=cell.level
         )
-        if brief:
+        if brief or group.summed:
             continue
         rivals = cell.estimators_of(target)
         reference = cell.groups.get((baseline or rivals[0], target))

@@ -45,16 +45,21 @@ def by_sample_size(summary: pd.DataFrame, results: Results) -> pd.DataFrame:
     return frame[frame.groupby(_SERIES)["size"].transform("nunique") > 1]
 
 
-def rates(summary: pd.DataFrame, results: Results) -> pd.DataFrame:
-    """The slope of log MSE on log n. Plain Monte Carlo has −1.
+def rates(sized: pd.DataFrame) -> pd.DataFrame:
+    """From `by_sample_size`, the slope of log MSE on log n. Plain Monte Carlo has −1.
 
     A cell that never varied has missed its rare event, and is left out. The last three columns count the
     cells of that kind, those with heavy tails and those with failures.
     """
-    rows = [
-        (*key, *_fit(points), int((~points["never_varied"]).sum()), *points[list(_DOUBTS)].sum().tolist())
-        for key, points in by_sample_size(summary, results).groupby([*_SERIES, "measure"], sort=False)
-    ]
+    points, doubts, rows = (
+        sized[["size", "value", "mcse"]].to_numpy(float),
+        sized[list(_DOUBTS)].to_numpy(),
+        [],
+    )
+    series = sized.groupby([*_SERIES, "measure"], sort=False).indices
+    for key, own in sorted(series.items(), key=lambda item: item[1][0]):
+        varied = own[~doubts[own, 0]]
+        rows.append((*key, *fitted_slope(*points[varied].T), varied.size, *doubts[own].sum(axis=0).tolist()))
     return pd.DataFrame(rows, columns=RATE_COLUMNS)
 
 
@@ -65,18 +70,16 @@ def slopes_by_cell(results: Results) -> Slopes:
     ):
         return {}
     sized = by_sample_size(as_frame(summary_lines(results, brief=True), results), results)
-    slopes: Slopes = {}
-    for (scenario, _, target, estimator), points in sized.groupby(_SERIES, sort=False):
-        if not points[list(_DOUBTS)].any(axis=None):
-            slopes |= dict.fromkeys(
-                ((scenario, own, target, estimator) for own in points["whole_cell"]), _fit(points)
-            )
-    return slopes
-
-
-def _fit(points: pd.DataFrame) -> tuple[float, float]:
-    points = points[~points["never_varied"]]
-    return fitted_slope(*(points[name].to_numpy(float) for name in ("size", "value", "mcse")))
+    sound = {
+        row[:4]: row[5:7] for row in rates(sized).itertuples(index=False) if not any(row[-len(_DOUBTS) :])
+    }
+    return {
+        (scenario, whole, target, estimator): sound[scenario, cell, target, estimator]
+        for scenario, cell, target, estimator, whole in sized[[*_SERIES, "whole_cell"]].itertuples(
+            index=False
+        )
+        if (scenario, cell, target, estimator) in sound
+    }
 
 
 def fitted_slope(sizes: Floats, values: Floats, errors: Floats) -> tuple[float, float]:

@@ -191,7 +191,7 @@ def _against_simulation(
 
 def _is_heavy(cell: CellResults, key: tuple[str, str], measure: str) -> bool:
     """Of the squares that this measure averages."""
-    group, truth = cell.groups[key], cell.record.truth.get(key[1])
+    group, truth = cell.groups[key], cell.truths.get(key[1])
     if measure == "model_se":
         return is_heavy(scaled_squares(group.std_error[np.isfinite(group.std_error)], 0)[0])
     about_truth = truth is not None and measure.endswith("mse")

@@ -20,4 +20,5 @@ def compared(results: Results, other: Results | None, baseline: str | None, view
     summary.check_baseline(results, baseline)
     if view == "ranks":
         return ranks(results)
-    return trends.rates(summary.as_frame(summary.summary_lines(results, brief=True), results), results)
+    measures = summary.as_frame(summary.summary_lines(results, brief=True), results)
+    return trends.rates(trends.by_sample_size(measures, results))

@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that `--help` is instant."""
 
+import contextvars
 import io
 import os
 import signal
@@ -14,7 +15,7 @@ import click
 import mcbench
 from mcbench.cli import analyse, arrays, browse, execute
 from mcbench.cluster.threads import limit_from_the_start
-from mcbench.errors import InputError, MonteCarloWarning, RunError
+from mcbench.errors import InputError, MonteCarloWarning, RunError, on_command_line
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -41,7 +42,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         warnings.simplefilter("default", MonteCarloWarning)
         warnings.showwarning = lambda message, *_: print(f"mcbench: warning: {message}", file=sys.stderr)
         try:
-            app(arguments, prog_name="mcbench")
+            context = contextvars.copy_context()
+            context.run(on_command_line.set, True)
+            context.run(app, arguments, prog_name="mcbench")
         except (InputError, RunError, OSError) as error:
             print(f"mcbench: error: {error}", file=sys.stderr)
             sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,5 +1,6 @@
 """The commands that read results. None of them runs a study's code."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,13 +15,13 @@ if TYPE_CHECKING:
 @click.command()
 @options.results
 @options.form
-@options.value("--measures", "A,B|all", "The measures to show.")
+@options.value("--measures", "A,B|all", "The measures to show.", multiple=True)
 @options.baseline
-@options.outside_columns
-def table(source: Path, form: str, measures: str | None, baseline: str | None, **columns: Any) -> None:
+@options.analysis
+def table(source: Path, form: str, measures: Sequence[str], baseline: str | None, **columns: Any) -> None:
     """Print bias, MSE, RMSE, coverage and more, with their Monte Carlo errors.
 
-    DIR is a study's folder, and FILE a CSV or Parquet file of replications.
+    DIR is a study's folder, and FILE a CSV, Parquet, Stata, Excel or R file of replications.
     """
     from mcbench.cli.output import table_output
 
@@ -33,7 +34,7 @@ def table(source: Path, form: str, measures: str | None, baseline: str | None, *
 @options.baseline
 @options.value("--view", "ratios|rates|ranks", "Show only this table.")
 @options.form
-@options.outside_columns
+@options.analysis
 def compare(
     source: Path, other: Path | None, baseline: str | None, view: str | None, form: str, **columns: Any
 ) -> None:
@@ -49,10 +50,24 @@ def compare(
 
 @click.command()
 @options.results
+@options.assignments
+@options.switch("--alone", "On a track, leave out the entries that come with mcbench.")
+@options.form
+@options.analysis
+def rank(source: Path, assignments: Sequence[str], alone: bool, form: str, **columns: Any) -> None:
+    """Rank the estimators over all the cells, or over those that --set names."""
+    from mcbench.cli.assignments import parse_assignments
+    from mcbench.cli.output import rank_output
+
+    print(rank_output(_results(columns, source)[0], parse_assignments(assignments), alone, form))
+
+
+@click.command()
+@options.results
 @options.value("--out", "FILE", "The page. By default report.html in the study.", type=options.path)
 @options.value("--figures", "pdf|svg|png", "Also save each figure beside the page.")
 @options.baseline
-@options.outside_columns
+@options.analysis
 def report(source: Path, out: Path | None, figures: str | None, baseline: str | None, **columns: Any) -> None:
     """Write one self-contained HTML page, and print its path."""
     from mcbench.report.files import write_report
@@ -61,7 +76,9 @@ def report(source: Path, out: Path | None, figures: str | None, baseline: str | 
 
 
 def _results(columns: dict[str, Any], *paths: Path) -> list["Results"]:
-    from mcbench.analysis.sources import OutsideColumns, results_at
+    from mcbench.analysis.choices import Choices
+    from mcbench.analysis.sources import results_at
 
-    columns["by"] = options.comma_list(columns["by"])
-    return results_at(paths, OutsideColumns(**columns))
+    exclude = options.comma_list(columns.pop("exclude"))
+    choices = Choices(level=columns.pop("level"), exclude=exclude, total=columns.pop("total"))
+    return results_at(paths, columns, choices)

@@ -1,5 +1,6 @@
 """The commands for job arrays."""
 
+import dataclasses
 import shlex
 import sys
 from collections.abc import Sequence
@@ -34,24 +35,19 @@ def array(
     source: str, shards: int, system: str | None, script: Path | None, out: Path | None, **given: Any
 ) -> None:
     """Write a script that submits a study as a job array, with its merge as a dependent job."""
+    from mcbench.cli.assignments import parse_assignments
     from mcbench.cli.batch_script import batch_script
-    from mcbench.cli.overrides import amended, parse_assignments, study_named, with_given
+    from mcbench.run.amending import study_for
     from mcbench.run.request import prepare_all
     from mcbench.study.plan import Shard
 
     with running():
-        study = study_named(source)
-        changes, chosen = (
-            parse_assignments(given["assignments"]),
-            {n: given[n] for n in ("replications", "preset")},
-        )
-        settings = with_given(
-            study.settings, seed=given["seed"], timeout=given["timeout"], shard=Shard(1, shards)
+        chosen = {name: given[name] for name in ("replications", "preset", "seed", "timeout")}
+        study = study_for(
+            source, grid=parse_assignments(given["assignments"]), estimators=given["estimator"], **chosen
         )
         # A slip is better found here than in every task.
-        prepare_all(
-            amended(study.requests, changes, given["estimator"], **chosen), settings, settings.seed or 0
-        )
+        prepare_all(study.requests, dataclasses.replace(study.settings, shard=Shard(1, shards)))
     flags = [f"--set={text}" for text in given["assignments"]] + [
         f"--estimator={n}" for n in given["estimator"]
     ]
@@ -81,8 +77,8 @@ def merge(sources: Sequence[Path], out: Path, allow_differences: bool) -> None:
 
     A DIR is a study's folder, or one that holds them. They are left as they are.
     """
-    from mcbench import api
+    import mcbench
 
     with running():
-        api.merge(sources, out=out, allow_differences=allow_differences)
+        mcbench.merge(sources, out=out, allow_differences=allow_differences)
     print(f"The study is in {out}; for its table, run: mcbench table {shlex.quote(str(out))}")

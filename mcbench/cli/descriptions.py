@@ -12,6 +12,7 @@ from mcbench.report.sheet import Sheet
 from mcbench.study import catalogue
 from mcbench.study.cells import expand, value_text
 from mcbench.study.definition import Definition, Function
+from mcbench.study.limits import DEFAULT_LEVEL
 from mcbench.study.published import read_published
 from mcbench.study.scenario import definition_of
 
@@ -39,12 +40,16 @@ def description(definition: Definition) -> Iterator[str]:
     yield f"\n{cells} cell{'s' * (cells != 1)}, {definition.replications:,} replications"
     for name in definition.parameters:
         values = dict.fromkeys(value for block in definition.grid for value in block[name])
-        yield f"  {name} = {', '.join(map(value_text, values))}{' (a file)' * (name in definition.inputs)}"
+        kind = " (a file)" * (name in definition.inputs) + " (labels)" * (name in definition.objects())
+        kind += f" ({len(values)} values, each a cell of its own)" * (len(values) > 1 and not kind)
+        yield f"  {name} = {', '.join(map(value_text, values))}{kind}"
     for name, text in definition.readings.items():
         yield f"  reading {name}: {text}"
     yield "\nEstimators"
     for name, estimator in definition.estimators.items():
-        yield f"  {name}{_first_line(estimator.function)}"
+        yield f"  {name}{_first_line(estimator.written)}"
+    for name, cause in definition.absent.items():
+        yield f"  {name} is left out: {cause}"
     if definition.sampler:
         returns = inspect.signature(definition.sampler).return_annotation
         kind = f" ({getattr(returns, '__name__', returns)})" if returns is not inspect.Signature.empty else ""
@@ -53,8 +58,12 @@ def description(definition: Definition) -> Iterator[str]:
         yield f"Set-ups: {', '.join(definition.setups)}"
     if isinstance(definition.truth, dict):
         yield f"Truth: {', '.join(f'{target} = {value:.10g}' for target, value in definition.truth.items())}"
+    elif definition.truth is None and definition.sampler:
+        yield "Truth: none, unless the sampling step gives one for each replication"
     else:
         yield f"Truth: {'computed for each cell' if callable(definition.truth) else definition.truth}"
+    if definition.level != DEFAULT_LEVEL:
+        yield f"Level: {definition.level:g}"
     for name, preset in definition.presets.items():
         changes = [f"{preset.replications:,} replications"] if preset.replications else []
         yield f"Preset {name}: {', '.join(changes + ([str(preset.grid)] if preset.grid else []))}"

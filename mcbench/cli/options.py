@@ -1,7 +1,7 @@
 """Options that several commands share."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import click
@@ -47,8 +47,8 @@ def _count(text: str) -> int:
     raise InputError(f"it must be a whole number such as 1000 or 1e4, not {text!r}")
 
 
-def comma_list(text: str | None) -> tuple[str, ...]:
-    return tuple(filter(None, map(str.strip, (text or "").split(","))))
+def comma_list(texts: Sequence[str]) -> tuple[str, ...]:
+    return tuple(filter(None, map(str.strip, ",".join(texts).split(","))))
 
 
 def value(flag: str, metavar: str, text: str, *names: str, **settings: Any) -> Decorator:
@@ -88,13 +88,42 @@ running = together(
     value("--redo", "NAME", "Replace this estimator's stored rows.", multiple=True),
     switch("--allow-differences", "Go on although the code, the truth or a worker's versions differ."),
 )
-outside_columns = together(
-    value("--estimate", "COL", "For a FILE: the column of estimates."),
-    value("--estimator", "COL", "For a FILE: the column that names the estimator."),
-    value("--truth", "X|COL", "For a FILE: the true value, or its column."),
-    value("--std-error", "COL", "For a FILE: the column of standard errors."),
-    value("--by", "COL,COL", "For a FILE: the columns that make a cell."),
-    value("--replication", "COL", "For a FILE: the column that pairs replications."),
+
+
+def _one(_context: click.Context, flag: click.Parameter, values: tuple[str, ...]) -> str | None:
+    if len(values) > 1:
+        raise click.BadParameter(f"it names one column, and was given {len(values)} times", param=flag)
+    return values[0] if values else None
+
+
+def _column(flag: str, metavar: str, text: str, *, several: bool = True) -> Decorator:
+    return value(flag, metavar, f"For a FILE: {text}.", multiple=True, callback=None if several else _one)
+
+
+analysis = together(
+    value(
+        "--level", "P", "The level of intervals and tests. By default the scenario's, or 0.95.", type=float
+    ),
+    value(
+        "--exclude",
+        "unconverged,warned,absurd",
+        "Leave out such replications, and count them.",
+        multiple=True,
+    ),
+    switch("--total", "Also sum each estimator's MSE over its targets."),
+    _column("--estimate", "COL,COL|PATTERN", "the estimates; a pattern is like 'est{estimator}_{target}'"),
+    _column("--estimator", "COL", "the column that names the estimator", several=False),
+    _column("--target", "COL", "the column that names the target", several=False),
+    _column("--truth", "X|COL|NAME=X", "the true value, its column or pattern, or one for each target"),
+    _column("--std-error", "COL", "the standard errors"),
+    _column("--dof", "COL", "their degrees of freedom"),
+    _column("--lower", "COL", "the lower limits of the estimator's own intervals"),
+    _column("--upper", "COL", "their upper limits"),
+    _column("--p-value", "COL", "the p-values of its own test"),
+    _column("--converged", "COL", "0 or false where a fit did not converge"),
+    _column("--by", "COL,COL", "the columns that make a cell"),
+    _column("--replication", "COL", "the column that pairs replications", several=False),
+    value("--table", "NAME", "For a FILE: its sheet or data frame, where it has several."),
     value("--encoding", "NAME", "For a FILE: its encoding, where that is ambiguous."),
     value("--decimal", "MARK", "For a FILE: its decimal mark, where that is ambiguous."),
 )

@@ -1,9 +1,9 @@
-"""What `table`, `compare`, `reproduce` and `replay` print, in each format."""
+"""What `table`, `compare`, `rank`, `reproduce` and `replay` print, in each format."""
 
 import shlex
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from mcbench.analysis import summary
 from mcbench.analysis.results import Results
@@ -33,7 +33,7 @@ def table_output(
         )
         return selection[summary.COLUMNS] if form == "json" else selection
 
-    return _output(frame, form, lambda: summary_sheets(lines, results.manifest, chosen))
+    return _output(frame, form, lambda: summary_sheets(lines, results, chosen))
 
 
 def closing_output(folder: Path) -> str:
@@ -43,7 +43,17 @@ def closing_output(folder: Path) -> str:
     where = f"The study is in {folder}"
     if sum(sum(cell.replications.values()) * max(len(cell.truth), 1) for cell in cells) > _MOST_ROWS_AT_ONCE:
         return f"{where}; for its table, run: mcbench table {shlex.quote(str(folder))}"
+    if any(design.is_track for design in results.manifest.scenarios.values()):
+        return f"{rank_output(results, {}, False, 'text')}\n{where}"
     return f"{table_output(results, 'text')}\n{where}"
+
+
+def rank_output(results: Results, where: Mapping[str, Any], alone: bool, form: str) -> str:
+    from mcbench.analysis.leaderboard import leaderboard
+    from mcbench.report.rank_sheets import leaderboard_sheet
+
+    table = leaderboard(results, where, alone=alone).table
+    return _output(lambda: table, form, lambda: [leaderboard_sheet(table)])
 
 
 def comparison_output(

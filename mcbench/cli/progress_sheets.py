@@ -7,9 +7,7 @@ from typing import TYPE_CHECKING
 from mcbench.report import digits
 from mcbench.report.sheet import Sheet
 from mcbench.run.progress import duration
-from mcbench.run.status import Status, status_of
-from mcbench.store.folders import shards_folder, studies_in
-from mcbench.store.manifest import FILE_NAME, read_manifest
+from mcbench.run.status import Status, folders_meant, status_of
 from mcbench.store.merging import absent_shards
 from mcbench.study.cells import cell_from_key, cell_text
 
@@ -18,16 +16,11 @@ if TYPE_CHECKING:
 
 
 def status_sheets(given: Sequence[Path]) -> list[Sheet]:
-    """A study that is not there yet stands for its shards, if it has some."""
-    meant = (shards_folder(own) if not own.exists() and shards_folder(own).is_dir() else own for own in given)
-    folders = list(dict.fromkeys(path for own in meant for path in studies_in(own)))
-    started = [path for path in folders if (path / FILE_NAME).exists()]
-    if not started:
-        read_manifest(folders[0])  # which says why not
-    if folders == list(given) and len(folders) == 1:
-        return _study_sheets(status_of(folders[0]))
+    started, waiting = folders_meant(given)
+    if started == list(given) and len(started) == 1:
+        return _study_sheets(status_of(started[0]))
     sheet = _shards_sheet(list(map(status_of, started)))
-    sheet.notes += [f"{path} has not started." for path in folders if path not in started]
+    sheet.notes += [f"{path} has not started." for path in waiting]
     return [sheet]
 
 

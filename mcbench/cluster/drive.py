@@ -9,7 +9,7 @@ from typing import Protocol
 
 from mcbench.cluster.chunks import Chunker, halves
 from mcbench.cluster.executor import CRASHED, Capacity, Demand, Executor, WorkersLost
-from mcbench.errors import InputError
+from mcbench.errors import InputError, option
 from mcbench.study.code.packing import Packer
 from mcbench.study.jobs import Computed, Task
 from mcbench.study.replicate import failed
@@ -84,6 +84,6 @@ def _stall_message(seconds: float, capacity: Capacity) -> str:
     cause = (
         f"{capacity.paused} of {capacity.threads} worker threads are paused, usually for want of memory"
         if capacity.paused
-        else "a replication may be slow or stuck, and --timeout would bound it"
+        else f"a replication may be slow or stuck, and {option('timeout')} would bound it"
     )
     return f"no chunk has finished for {seconds:.0f} s: {cause}"

@@ -55,5 +55,5 @@ def check_versions(worker: str, theirs: Mapping[str, str], ours: Mapping[str, st
     if differences:
         raise InputError(
             f"{worker} has {', '.join(differences)}, so its estimates may differ; "
-            "install the same versions, or pass --allow-differences"
+            "install the same versions, or pass --allow-differences (in Python, allow_differences=True)"
         )

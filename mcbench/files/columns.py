@@ -3,13 +3,13 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mcbench.errors import InputError, unknown
+from mcbench.errors import InputError, option, unknown
 from mcbench.files.dates import ORDERS, parse_date
 from mcbench.files.numbers import is_missing, is_number, parse_number, proven_mark
 from mcbench.files.text import unknown_code_page
@@ -48,8 +48,9 @@ class Table:
     decimal: str | None = None
     point_is_decimal: bool = False  # whether the format itself says that 1.234 is not 1234
     code_page_guessed: bool = False
-    options: bool = False  # whether messages may offer --encoding and --decimal
+    options: bool = False  # whether messages may offer an encoding and a decimal mark
     unit: str = "line"
+    value_labels: dict[int, dict[str, str]] = field(default_factory=dict)  # by column, as Stata has them
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -64,6 +65,19 @@ class Table:
                 header = ", ".join(self.names)
                 raise unknown_code_page(str(error), header, options=self.options) from None
             raise
+
+    def has(self, column: str) -> bool:
+        return name_key(column) in map(name_key, self.names)
+
+    def labelled(self, column: Column) -> "Table":
+        """With this column's codes replaced by their labels."""
+        labels = self.value_labels.get(self.index(column))
+        return self.recoded(column, labels) if labels else self
+
+    def recoded(self, column: Column, meanings: dict[str, str]) -> "Table":
+        cells, index = list(self.cells), self.index(column)
+        cells[index] = [meanings.get(cell.casefold(), cell) for cell in cells[index]]
+        return replace(self, cells=cells)
 
     def where(self, row: int, column: Column) -> str:
         index = self.index(column)
@@ -165,7 +179,7 @@ class Table:
             return proven[0], "of the rest of the file"
         point, comma = (parse_number(doubtful[0], mark) for mark in ".,")
         fix = (
-            "give the decimal mark with --decimal . or --decimal ,"
+            f"give the decimal mark with {option('decimal', '.')} or {option('decimal', ',')}"
             if self.options
             else "save the numbers without thousands separators, or with two or four decimals"
         )

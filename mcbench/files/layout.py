@@ -10,7 +10,7 @@ from mcbench.files.columns import name_key
 from mcbench.files.dates import is_date
 from mcbench.files.numbers import is_number
 
-_DELIMITERS = "\t;|, "  # in order of preference: a comma may be a decimal mark, and a space anything
+DELIMITERS = "\t;|, "  # in order of preference: a comma may be a decimal mark, and a space anything
 _SEARCHED_LINES = 200
 _DECLARED = re.compile(r'"?sep=(\\t|[^"\w])"?[,;\s]*', re.IGNORECASE)
 _UNIT = re.compile(
@@ -28,11 +28,10 @@ class Layout:
     width: int
 
 
-def find_layout(lines: list[str], expected: Iterable[str]) -> Layout:
+def find_layout(lines: list[str], expected: Iterable[str], delimiters: str) -> Layout:
     """The delimiter and line that best make a header: one with the expected names and rows as wide below."""
     wanted = set(map(name_key, expected))
     head = list(islice(((i, line) for i, line in enumerate(lines) if line.strip()), _SEARCHED_LINES))
-    delimiters = _DELIMITERS
     if declared := _DECLARED.fullmatch(head[0][1]):
         delimiters, head = declared[1].replace("\\t", "\t"), head[1:]
 

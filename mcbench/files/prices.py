@@ -10,7 +10,7 @@ from mcbench.files.columns import Dates, Table, name_key
 from mcbench.files.dates import is_date
 from mcbench.files.numbers import is_number
 from mcbench.files.table import read_table
-from mcbench.files.text import PathLike
+from mcbench.files.unpacking import PathLike
 
 # Best first. A split or dividend in unadjusted closes would pass for a return.
 _CLOSES = (

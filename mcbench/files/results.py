@@ -1,203 +1,253 @@
-"""Replications made elsewhere (R, Julia, Stata), from a CSV or Parquet file with a row for each."""
+"""Replications made elsewhere (R, Julia, Stata), from a file with a row or a column for each estimator."""
 
-import json
 import math
-import re
-import unicodedata
-import warnings
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
-from itertools import count
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from mcbench.errors import InputError, MonteCarloWarning
-from mcbench.files.columns import Table
-from mcbench.files.numbers import is_missing, is_number
-from mcbench.files.parquet import is_parquet, read_parquet
-from mcbench.files.table import read_table
-from mcbench.files.text import PathLike
+from mcbench.errors import InputError, option, unknown
+from mcbench.files import wide
+from mcbench.files.columns import Table, name_key
+from mcbench.files.formats import read_any
+from mcbench.files.labels import cells_in, names_in, replications_in
+from mcbench.files.unpacking import PathLike
+from mcbench.files.wide import Slot
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-Label = str | int | float | bool | None
-
-# Fewer spellings than for a missing number: "none", "null" and "missing" are common names of a setting.
-_NO_LABEL = frozenset(["", "NA", "NaN", "nan", ".", "#N/A", "<NA>"])
-_WHOLE = re.compile(r"[+-]?\d{1,100}")
-_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#{3,}")
+UNPAIRED_ATTRIBUTE = "mcbench_unpaired"
+Names = str | Sequence[str] | None
+_SHAREABLE = ("dof", "truth", "converged")  # one column may serve several columns of estimates
+_RULES: dict[str, tuple[Callable[[Any], Any], str]] = {
+    "std_error": (lambda values: values < 0, "is negative, so it is not a standard error"),
+    "dof": (lambda values: values <= 0, "is not positive, so it is no number of degrees of freedom"),
+    "p_value": (lambda values: (values < 0) | (values > 1), "is not between 0 and 1, so it is no p-value"),
+    "truth": (np.isinf, "is not finite, so it is no truth"),
+}
 
 
 def read_results(
     path: PathLike,
     *,
-    estimate: str,
+    estimate: str | Sequence[str],
     estimator: str | None = None,
-    std_error: str | None = None,
-    by: Sequence[str] = (),
+    target: str | None = None,
+    truth: float | str | Sequence[str] | Mapping[str, float] | None = None,
+    std_error: Names = None,
+    dof: Names = None,
+    lower: Names = None,
+    upper: Names = None,
+    p_value: Names = None,
+    converged: Names = None,
+    by: Names = (),
     replication: str | None = None,
+    table: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
-) -> "pd.DataFrame":
-    """The file's rows, in order, as `estimator`, `estimate`, `std_error`, `replication` and `cell`.
+) -> pd.DataFrame:
+    """Read replications that were made elsewhere, for `summarize`, `compare`, `rank` and `write_report`.
 
-    The arguments from `estimate` to `replication` name columns. Without `estimator`, the one estimator
-    takes the name given as `estimate`. Without `replication`, rows are numbered from 0 within their cell
-    and estimator. `cell` is the canonical JSON of the `by` columns.
+    Parameters
+    ----------
+    path : str or path
+        A CSV, Parquet, Stata, Excel or R file. Text may be compressed.
+    estimate : str or sequence of str
+        The column of estimates; several columns, which are estimators (or targets, if `estimator` is
+        given); or a pattern over the columns' names, such as "est{estimator}_{target}".
+    estimator, target : str, optional
+        The columns that name each row's estimator and target.
+    truth : float, str or mapping, optional
+        A number; a column or a pattern, whose values may vary within a cell; or a number for each target.
+    std_error, dof, lower, upper, p_value : str or sequence of str, optional
+        Columns or patterns, which go with those of `estimate` in their order.
+    converged : str or sequence of str, optional
+        Likewise. It is 0 or false where a fit did not converge.
+    by : str or sequence of str
+        The columns that make a cell.
+    replication : str, optional
+        The column that pairs estimators. Without it, only estimates in one row of the file are paired.
+    table : str, optional
+        The sheet of a workbook, or the data frame of an R file, where there are several.
+    encoding, decimal : str, optional
+        A text file's encoding and decimal mark, where they are ambiguous.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each estimate. `cell` is the JSON of the `by` columns.
+
+    Examples
+    --------
+    >>> import pathlib, mcbench as mc
+    >>> _ = pathlib.Path("sim.csv").write_text("est_ols,est_ridge\\n1.5,1.1\\n0.5,0.7\\n")
+    >>> rows = mc.read_results("sim.csv", estimate="est_{estimator}", truth=1)
+    >>> mc.summarize(rows).query("measure == 'mse'")["value"].round(2).tolist()
+    [0.25, 0.05]
     """
-    import pandas as pd
-
-    by = [by] if isinstance(by, str) else list(by)
-    named = [name for name in (estimate, estimator, std_error, replication, *by) if name is not None]
-    if is_parquet(path):
-        table = read_parquet(path, named)
-    else:
-        table = read_table(path, expected=named, encoding=encoding, decimal=decimal, options=True)
-    positions = [table.index(name) for name in named]
-    for name, position in zip(named, positions, strict=True):
-        if positions.count(position) > 1:
-            raise InputError(f"{path}: column {name!r} is named twice; a column can have only one role")
-
-    rows = pd.DataFrame(
-        {
-            "estimator": estimate if estimator is None else _estimators(table, estimator),
-            "estimate": _estimates(table, estimate),
-            "std_error": np.nan if std_error is None else _std_errors(table, std_error),
-            "replication": 0,
-            "cell": _cells(table, by),
-        }
+    truths = _numbers_given(truth)
+    given = {"std_error": std_error, "dof": dof, "lower": lower, "upper": upper, "p_value": p_value}
+    given |= {"converged": converged, "truth": truth if truths is None else None}  # type: ignore[dict-item]
+    estimates, by, roles = (
+        _names(estimate),
+        _names(by),
+        {role: own for role, names in given.items() if (own := _names(names))},
     )
-    if replication is None:
-        rows["replication"] = rows.groupby(["cell", "estimator"], sort=False).cumcount().astype(np.int64)
-    else:
-        rows["replication"] = _replications(table, replication)
-        _refuse_repeats(table, rows, replication, one_estimator=estimator is None)
-    return rows
+    labels = {role: name for role, name in (("estimator", estimator), ("target", target)) if name is not None}
+    if not estimates:
+        raise InputError(f"{path} is a file, so name its columns, starting with {option('estimate', 'COL')}")
+    companions = [name for names in roles.values() for name in names]
+    others = [*labels.values(), *_names(replication)]
+    content = _table(path, [*estimates, *companions, *by, *others], table, encoding, decimal)
+    by, roles = wide.listed(content, by), {role: wide.listed(content, names) for role, names in roles.items()}
+    companions = [name for names in roles.values() for name in names]
+    taken = {content.index(name) for name in (*by, *others, *companions) if not wide.is_pattern(name)}
+    slots = wide.slots_of(content, estimates, companions, taken, set(labels))
+    _refuse_double_roles(
+        content, [*(slot.column for slot in slots), *others, *by, *roles.get("std_error", ())]
+    )
 
-
-def _estimators(table: Table, column: str) -> list[str]:
-    names = table.text(column)
-    if "" in names:
-        raise table.error(names.index(""), column, "names no estimator; fill it in, or delete the row")
-    _warn_of_lookalikes(table, column, names)
-    return names
-
-
-def _estimates(table: Table, column: str) -> NDArray[np.float64]:
-    values = table.numbers(column)
-    if np.isnan(values).all():
-        raise InputError(f"{table.source}: column {column!r} has no values; name the one with the estimates")
-    return values
-
-
-def _std_errors(table: Table, column: str) -> NDArray[np.float64]:
-    values = table.numbers(column)
-    if (values < 0).any():
-        raise table.error(int(np.argmax(values < 0)), column, "is negative, so it is not a standard error")
-    return values
-
-
-def _labels(table: Table, column: str) -> dict[str, Label]:
-    """What each distinct cell stands for: nothing, a truth value, a number or text."""
-    index = table.index(column)
-    cells = table.cells[index]
-    rows = {cell: row for row, cell in enumerate(cells)}
-    # A no-break space between thousands is the same in every code page.
-    text = cells if all(cell.isascii() or is_number(cell) for cell in rows) else table.text(column)
-    labels: dict[str, Label] = {}
-    numeric = []
-    for cell, row in rows.items():
-        if _WHOLE.fullmatch(cell):
-            labels[cell] = int(cell)  # a float would round a 64-bit seed
-        elif cell in _NO_LABEL:
-            labels[cell] = None
-        elif cell.casefold() in ("true", "false"):
-            labels[cell] = cell.casefold() == "true"
-        elif is_number(cell) and not is_missing(cell):
-            numeric.append(cell)
-        elif _SPREADSHEET_ERROR.fullmatch(cell):
-            raise table.error(row, column, "is a spreadsheet's error; correct it, or delete the row")
-        else:
-            labels[cell] = text[row]
-    if numeric:
-        # Blanked, the other labels cannot fail as numbers.
-        columns = list(table.cells)
-        columns[index] = ["" if cell in labels else cell for cell in cells]
-        values = replace(table, cells=columns).numbers(index)
-        labels |= {cell: _plain(float(values[rows[cell]])) for cell in numeric}
-    return labels
-
-
-def _plain(value: float) -> Label:
-    """A number as JSON should have it."""
-    if math.isinf(value):
-        return str(value)
-    return int(value) if value.is_integer() and abs(value) < 2**53 else value
-
-
-def _warn_of_lookalikes(table: Table, column: str, labels: Iterable[Label]) -> None:
-    """b and B may be two estimators, or one typed in two ways."""
-    seen: dict[str, str] = {}
-    for label in sorted({label for label in labels if isinstance(label, str)}):
-        other = seen.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), label)
-        if other != label:
-            message = (
-                f"{table.source}: column {column!r} has both {other!r} and {label!r}, which are kept apart; "
-                "if they are the same, spell them alike"
-            )
-            warnings.warn(message, MonteCarloWarning, stacklevel=4)
-            return
-
-
-def _cells(table: Table, by: list[str]) -> list[str]:
-    if not by:
-        return ["{}"] * len(table)
-    labels = [_labels(table, name) for name in by]
-    for name, meaning in zip(by, labels, strict=True):
-        _warn_of_lookalikes(table, name, meaning.values())
-    columns = [table.cells[table.index(name)] for name in by]
-    encoded = {
-        cells: json.dumps(
-            {name: meaning[cell] for name, meaning, cell in zip(by, labels, cells, strict=True)},
-            sort_keys=True,
-            separators=(",", ":"),
-            ensure_ascii=False,
+    shared: dict[str, Any] = {role: names_in(content, name, role) for role, name in labels.items()}
+    shared["cell"] = cells_in(content, by)
+    numbers = _replications(content, pd.DataFrame(shared), replication)
+    columns = {role: _columns_for(content, role, names, slots) for role, names in roles.items()}
+    parts = [
+        pd.DataFrame(
+            {
+                "estimator": shared.get("estimator", slot.fields.get("estimator", "estimate")),
+                "estimate": content.numbers(slot.column),
+                "std_error": np.nan,
+                "replication": numbers,
+            }
+            | shared
+            | slot.fields
+            | _companions(content, {role: own[place] for role, own in columns.items()})
         )
-        for cells in set(zip(*columns, strict=True))
-    }
-    return [encoded[cells] for cells in zip(*columns, strict=True)]
+        for place, slot in enumerate(slots)
+    ]
+    rows = pd.concat(parts, ignore_index=True)
+    if rows["estimate"].isna().all():
+        raise InputError(
+            f"{content.source}: column {slots[0].column!r} has no values; name the one with the estimates"
+        )
+    if replication is None and estimator is not None:
+        rows.attrs[UNPAIRED_ATTRIBUTE] = True
+    return rows if truths is None else _with_truths(rows, truths)
 
 
-def _replications(table: Table, column: str) -> NDArray[np.int64]:
-    cells, labels = table.cells[table.index(column)], _labels(table, column)
-    if None in labels.values():
-        row = next(row for row, cell in enumerate(cells) if labels[cell] is None)
-        raise table.error(row, column, "names no replication; fill it in, or delete the row")
-    distinct = set(labels.values())
-    codes: dict[Label, int] = {
-        label: label for label in distinct if type(label) is int and abs(label) < 2**63
-    }
-    taken = set(codes.values())
-    # Sorted, so that the codes do not depend on the order of the rows.
-    unused = (code for code in count() if code not in taken)
-    codes.update(zip(sorted(distinct - codes.keys(), key=str), unused, strict=False))
-    return np.array([codes[labels[cell]] for cell in cells], dtype=np.int64)
+def _names(names: Any) -> list[str]:
+    listed = [] if names is None else list(names) if isinstance(names, list | tuple) else [names]
+    if not all(isinstance(name, str) for name in listed):
+        raise InputError(f"a column is named by text, not by {names!r}")
+    return listed
 
 
-def _refuse_repeats(table: Table, rows: "pd.DataFrame", column: str, *, one_estimator: bool) -> None:
-    keys = rows[["cell", "estimator", "replication"]]
-    repeated = keys.duplicated().to_numpy()
-    if not repeated.any():
-        return
+def _table(
+    path: PathLike, names: list[str], table: str | None, encoding: str | None, decimal: str | None
+) -> Table:
+    spelt = wide.spellings(names)
+    plain, patterns = (
+        set(map(name_key, spelt)),
+        [wide.expression(name) for name in spelt if wide.is_pattern(name)],
+    )
+
+    def wanted(name: str) -> bool:
+        return name_key(name) in plain or any(pattern.fullmatch(name) for pattern in patterns)
+
+    return read_any(path, spelt, wanted, table, encoding=encoding, decimal=decimal)
+
+
+def _numbers_given(truth: Any) -> dict[str | None, float] | None:
+    """A truth that is no column: a number under None, or one for each target, as in "a=0,b=1"."""
+    if isinstance(truth, list | tuple) and all(isinstance(own, str) for own in truth):
+        truth = ",".join(truth) or None
+    if truth is None:
+        return None
+    try:
+        if isinstance(truth, str) and "=" in truth:
+            truth = {
+                name.strip(): value for name, _, value in (own.rpartition("=") for own in truth.split(","))
+            }
+        pairs = truth.items() if hasattr(truth, "items") else [(None, truth)]
+        found = {name if name is None else str(name): float(value) for name, value in pairs}
+    except (TypeError, ValueError):
+        found = {None: math.nan}
+    if all(map(math.isfinite, found.values())):
+        return found
+    if isinstance(truth, str):
+        return None
+    raise InputError(f"the truth is a finite number, a column, or a number for each target; not {truth!r}")
+
+
+def _with_truths(rows: pd.DataFrame, truths: dict[str | None, float]) -> pd.DataFrame:
+    if None in truths:
+        return rows.assign(truth=truths[None])
+    targets = rows["target"] if "target" in rows else pd.Series("value", rows.index)
+    for name in truths.keys() - set(targets):
+        raise unknown("target", name, targets.unique())
+    return rows.assign(truth=targets.map(truths))
+
+
+def _refuse_double_roles(table: Table, names: list[str]) -> None:
+    plain = [name for name in names if table.has(name) or not wide.is_pattern(name)]
+    positions = list(map(table.index, plain))
+    for name, position in zip(plain, positions, strict=True):
+        if positions.count(position) > 1:
+            raise InputError(
+                f"{table.source}: column {name!r} is named twice; a column can have only one role"
+            )
+
+
+def _columns_for(table: Table, role: str, names: list[str], slots: list[Slot]) -> list[str | None]:
+    """For each column of estimates, the one that has this role. A pattern need not match for all of them."""
+    if len(names) == 1 and wide.is_pattern(names[0]):
+        found = [name if table.has(name := wide.filled(names[0], slot)) else None for slot in slots]
+        if not any(found):
+            table.index(wide.filled(names[0], slots[0]))  # which says that it is not there
+        if role in _SHAREABLE or len(set(filter(None, found))) == len(list(filter(None, found))):
+            return found
+    elif len(names) == len(slots):
+        return list(names)
+    elif len(names) == 1 and role in _SHAREABLE:
+        return [names[0]] * len(slots)
+    columns = ", ".join(slot.column for slot in slots)
+    raise InputError(
+        f"{option(role)} needs a column for each of {columns}: list them in that order, or give a pattern"
+    )
+
+
+def _companions(table: Table, columns: Mapping[str, str | None]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for role, column in ((role, column) for role, column in columns.items() if column):
+        if role == "converged":
+            flags = table.recoded(column, {"true": "1", "false": "0", "yes": "1", "no": "0"}).numbers(column)
+            if (wrong := ~np.isin(flags, (0, 1)) & ~np.isnan(flags)).any():
+                raise table.error(int(wrong.argmax()), column, "is neither 1 for converged nor 0")
+            marks: list[dict[str, float]] = [{"converged": 0.0}, {"converged": 1.0}, {}]
+            found["diagnostics"] = [marks[code] for code in np.nan_to_num(flags, nan=2).astype(int)]
+            continue
+        found[role] = table.numbers(column)
+        if role in _RULES and (wrong := _RULES[role][0](found[role])).any():
+            raise table.error(int(wrong.argmax()), column, _RULES[role][1])
+    if {"lower", "upper"} <= found.keys() and (wrong := found["lower"] > found["upper"]).any():
+        raise table.error(int(wrong.argmax()), columns["lower"] or "", "is above the upper limit of its row")
+    return found
+
+
+def _replications(table: Table, labels: pd.DataFrame, column: str | None) -> NDArray[np.int64]:
+    """Without a column, rows are numbered from 0 among those that have the same labels."""
+    if column is None:
+        return labels.groupby(list(labels), sort=False).cumcount().to_numpy(np.int64)
+    keys = labels.assign(replication=replications_in(table, column))
+    if not (repeated := keys.duplicated().to_numpy()).any():
+        return keys["replication"].to_numpy()
     row = int(repeated.argmax())
     first = int((keys == keys.iloc[row]).all(axis=1).to_numpy().argmax())
-    options = "--estimator or --by" if one_estimator else "--by"
+    whose = f" of {keys['estimator'].iloc[row]!r}" if "estimator" in keys else ""
+    options = " or ".join(option(name) for name in ("estimator", "target", "by") if name not in keys)
     raise table.error(
         row,
         column,
-        f"repeats the replication of {keys['estimator'].iloc[row]!r} on {table.unit} {table.lines[first]}; "
+        f"repeats the replication{whose} on {table.unit} {table.lines[first]}; "
         f"name the columns that tell the rows apart with {options}, or delete the copy",
     )

@@ -2,11 +2,13 @@
 
 import csv
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from mcbench.errors import InputError
 from mcbench.files.columns import Table, name_key
-from mcbench.files.layout import Layout, find_layout, is_footer, is_subheader
-from mcbench.files.text import GuessedText, PathLike, read_text
+from mcbench.files.layout import DELIMITERS, Layout, find_layout, is_footer, is_subheader
+from mcbench.files.text import GuessedText, read_text
+from mcbench.files.unpacking import PathLike
 
 # A line's number and its cells. The garbage collector stops scanning tuples of text, but never lists.
 Record = tuple[int, tuple[str, ...]]
@@ -21,20 +23,30 @@ def read_table(
     encoding: str | None = None,
     decimal: str | None = None,
     options: bool = False,
+    data: bytes | None = None,
 ) -> Table:
     """The table in a delimited text file, without its titles, blank lines and footers.
 
     `expected` are column names that help to find the header; none has to be there. `options` says that
-    the user can give --encoding and --decimal, so that messages may offer them.
+    the user can give an encoding and a decimal mark, so that messages may offer them. `data` are the file's
+    bytes, if they have been read.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"the decimal mark must be '.' or ',', not {decimal!r}")
-    text = read_text(path, encoding=encoding)
+    text = read_text(path, encoding=encoding, data=data)
     if not text or text.isspace():
         raise InputError(f"{path} is empty")
     lines, guessed = text.split("\n"), isinstance(text, GuessedText)
     del text
-    layout = find_layout(lines, expected)
+    return replace(
+        table_in(path, lines, expected), decimal=decimal, code_page_guessed=guessed, options=options
+    )
+
+
+def table_in(
+    path: PathLike, lines: list[str], expected: Iterable[str], delimiters: str = DELIMITERS
+) -> Table:
+    layout = find_layout(lines, expected, delimiters)
     records = list(_records(path, lines, layout))
     names: list[str] = []
     if records and layout.has_header:
@@ -53,10 +65,7 @@ def read_table(
         names=names,
         cells=[[row[index] for _, row in records] for index in range(len(names))],
         lines=[line for line, _ in records],
-        decimal=decimal,
         point_is_decimal=layout.delimiter == "," and len(names) > 1,
-        code_page_guessed=guessed,
-        options=options,
     )
 
 

@@ -1,15 +1,10 @@
 """Bytes on disk to text. Every file that a user brings is decoded here."""
 
 import codecs
-import os
 import re
-from pathlib import Path
 
-from mcbench.errors import InputError
-
-PathLike = str | os.PathLike[str]
-
-MAX_BYTES = 500_000_000
+from mcbench.errors import InputError, option
+from mcbench.files.unpacking import PathLike, read_unpacked
 
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 _MARKS = {
@@ -21,9 +16,7 @@ _MARKS = {
 }
 _SIGNATURES = {
     b"PK\x03\x04": "a spreadsheet or zip archive; save the sheet as CSV, or unpack the archive",
-    b"\xd0\xcf\x11\xe0": "an Excel or other Office document; save it as CSV or plain text",
-    b"\x1f\x8b": "compressed (gzip, or R's .rds or .RData); unpack it, or export it as CSV",
-    b"\xfd7zXZ": "compressed (xz); unpack it",
+    b"\xd0\xcf\x11\xe0": "an old Excel or other Office document; save it as CSV or plain text",
     b"\x28\xb5\x2f\xfd": "compressed (zstd); unpack it",
     b"PAR1\x15": "a Parquet file, and text is needed here; export it as CSV",
     b"ARROW1\x00": "an Arrow file; export it as CSV",
@@ -43,17 +36,13 @@ class GuessedText(str):
     """
 
 
-def read_text(path: PathLike, *, encoding: str | None = None) -> str:
+def read_text(path: PathLike, *, encoding: str | None = None, data: bytes | None = None) -> str:
     """The file's text, with `\\n` line ends and without a byte-order mark or Markdown code fence.
 
     A byte-order mark decides the encoding, then `encoding`, then the bytes themselves (UTF-8, UTF-16,
     UTF-32). Anything else is returned as `GuessedText`.
     """
-    data = read_bytes(path, MAX_BYTES + 1)
-    if len(data) > MAX_BYTES:
-        raise InputError(
-            f"{path} is over the limit of {MAX_BYTES / 1e6:g} MB for text files; save results as Parquet"
-        )
+    data = read_unpacked(path) if data is None else data
     for signature, kind in _SIGNATURES.items():
         if data.startswith(signature):
             raise InputError(f"{path} is {kind}")
@@ -85,26 +74,12 @@ def read_text(path: PathLike, *, encoding: str | None = None) -> str:
     return GuessedText(text) if guessed else text
 
 
-def read_bytes(path: PathLike, limit: int) -> bytes:
-    """The first `limit` bytes of the file."""
-    try:
-        file = Path(path).expanduser()
-        if file.is_dir():
-            raise InputError(f"{path} is a folder; name a file in it")
-        with file.open("rb") as stream:
-            return stream.read(limit)
-    except FileNotFoundError:
-        raise InputError(f"{path}: no such file") from None
-    except (OSError, RuntimeError) as error:
-        raise InputError(f"{path} cannot be read: {error}") from None
-
-
 def unknown_code_page(where: str, value: str, *, options: bool = False) -> InputError:
     """The error for a value of `GuessedText` that is not ASCII."""
-    option = ", or name its code page, as in --encoding cp1252 (Western European)" if options else ""
+    named = f", or name its code page, as in {option('encoding', 'cp1252')} (Western European)" * options
     return InputError(
         f"{where}: the file is not UTF-8, and {value!r} reads differently in other code pages; "
-        f"save it as UTF-8{option}"
+        f"save it as UTF-8{named}"
     )
 
 

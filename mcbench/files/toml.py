@@ -5,7 +5,8 @@ import tomllib
 from typing import Any
 
 from mcbench.errors import InputError
-from mcbench.files.text import GuessedText, PathLike, read_text, unknown_code_page
+from mcbench.files.text import GuessedText, read_text, unknown_code_page
+from mcbench.files.unpacking import PathLike
 
 _STRING_OR_COMMENT = re.compile(
     r'''"""(?:\\.|[^\\])*?"{3,5}|\'\'\'.*?'{3,5}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|\#[^\n]*''', re.DOTALL

@@ -9,7 +9,7 @@ from mcbench.analysis import gains
 from mcbench.analysis.ratios import FAILURE_FACTOR
 from mcbench.report import digits
 from mcbench.report.labels import CellLabels
-from mcbench.report.sheet import Sheet, blank_repeats
+from mcbench.report.sheet import Sheet
 from mcbench.report.summary_sheets import flag_notes
 from mcbench.store.manifest import Manifest
 
@@ -51,7 +51,7 @@ def ratio_sheets(ratios: pd.DataFrame, manifest: Manifest) -> list[Sheet]:
         title = labels.title(scenario, against, "paired" * bool(rows["paired"].all()))
         notes = _RATIO_NOTES + [_GAIN_NOTE] * int(rows["efficiency_basis"].notna().any())
         notes += flag_notes(line[-1] for line in lines)
-        sheet = Sheet(title, headers, blank_repeats(lines, leading), range(leading + 2, leading + 6), notes)
+        sheet = Sheet(title, headers, lines, range(leading + 2, leading + 6), notes, leading)
         sheets.append(sheet.without_empty_columns())
     return sheets or [
         Sheet("No two estimators share a cell and a target, so there is nothing to compare.", [], [])
@@ -85,9 +85,10 @@ def rate_sheets(rates: pd.DataFrame) -> list[Sheet]:
         sheet = Sheet(
             f"Convergence in {labels.title(scenario)}",
             headers,
-            blank_repeats(lines, leading),
+            lines,
             {leading + 1, leading + 2},
             [note, *flag_notes(line[-1] for line in lines)],
+            leading,
         )
         sheets.append(sheet.without_empty_columns())
     return sheets
@@ -141,5 +142,6 @@ def _verdict(row: Any) -> str:
     remarks = [] if pd.isna(row.verdict_reason) else [row.verdict_reason]
     if not pd.isna(row.replications_needed):
         remarks.append(f"needs about {digits.plain(float(f'{row.replications_needed:.2g}'))}")
-    flags = [f"{row.failed} failed"] * bool(row.failed) + ["heavy tail"] * bool(row.heavy_tailed)
+    flags = [f"{row.failed} failed"] * bool(row.failed) + [f"{row.excluded} excluded"] * bool(row.excluded)
+    flags += ["heavy tail"] * bool(row.heavy_tailed)
     return ", ".join([row.verdict + f" ({'; '.join(remarks)})" * bool(remarks), *flags])

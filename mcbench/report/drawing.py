@@ -7,39 +7,34 @@ import warnings
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps, ticker
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mcbench.report.figures import Plot, Rows, Zip
+from mcbench.report.plots import BLUE, COLOURS, GREY, ORANGE, Plot, Rows, Zip
 from mcbench.report.sheet import one_line
 from mcbench.study.declarations import Panel
 
-FORMATS = ("pdf", "svg", "png")
-_BLUE, _ORANGE, _GREY = "#0072b2", "#d55e00", "#777777"
-_COLOURS = [
-    _BLUE,
-    _ORANGE,
-    "#009e73",
-    "#cc79a7",
-    "#e69f00",
-    "#56b4e9",
-    "#000000",
-    *map(colormaps["tab20b"], range(0, 20, 2)),
-]
 _MARKERS = "osD^vP<>X"
 _WIDTH, _HEIGHT = 3.9, 2.7  # of a panel, in inches
+
+
+class _Shown(Figure):
+    """A notebook shows a plain Figure only once pyplot has been set up."""
+
+    def _repr_png_(self) -> bytes:
+        return encode(self, "png")
 
 
 def draw(plot: Plot) -> Figure:
     """All of a plot's panels, in a grid."""
     columns = min(len(plot.panels), 2 if len(plot.panels) == 4 else 3)
     rows = math.ceil(len(plot.panels) / columns)
-    series = (one for panel in plot.panels if isinstance(panel, Panel) for one in panel.series)
-    names = list(dict.fromkeys(one.label for one in series if one.label))
+    names = plot.legend
     legend_columns = 2 * columns
     height = max(map(_height, plot.panels)) * rows + 0.18 * math.ceil(len(names) / legend_columns)
-    figure = Figure((_WIDTH * columns, height), layout="constrained")
+    figure = _Shown((_WIDTH * columns, height), layout="constrained")
+    figure.set_label(plot.caption)
     handles: dict[str, Any] = {}
     for place, panel in enumerate(plot.panels, 1):
         handles |= _draw_panel(figure.add_subplot(rows, columns, place), panel, names)
@@ -54,11 +49,6 @@ def draw(plot: Plot) -> Figure:
             frameon=False,
         )
     return figure
-
-
-def draw_each(plot: Plot) -> list[Figure]:
-    """A figure for each panel, so that a page can fit them to its width."""
-    return [draw(plot._replace(panels=[panel])) for panel in plot.panels]
 
 
 def encode(figure: Figure, form: str) -> bytes:
@@ -110,10 +100,10 @@ def _draw_rows(axes: Axes, panel: Rows) -> None:
     places = np.arange(len(panel.names))
     for level, spans in enumerate(zip(*panel.intervals, strict=True)):
         width = 1.8 if len(panel.intervals[0]) == 1 else (0.6, 2.0, 6.0)[level]
-        axes.hlines(places, *np.transpose(spans), color=_BLUE, linewidth=width)
-    axes.plot(panel.points, places, "o", markersize=4, color=_BLUE, markerfacecolor="white")
+        axes.hlines(places, *np.transpose(spans), color=BLUE, linewidth=width)
+    axes.plot(panel.points, places, "o", markersize=4, color=BLUE, markerfacecolor="white")
     if panel.reference is not None:
-        axes.axvline(panel.reference, color=_GREY, linewidth=0.8)
+        axes.axvline(panel.reference, color=GREY, linewidth=0.8)
     axes.set_yticks(places, [_text(name, 24) for name in panel.names])
     axes.set(xscale="log" if panel.log_x else "linear", xlabel=panel.x_label, ylim=(len(places) - 0.5, -0.5))
     if not panel.log_x:
@@ -121,11 +111,13 @@ def _draw_rows(axes: Axes, panel: Rows) -> None:
 
 
 def _draw_zip(axes: Axes, panel: Zip) -> None:
-    colours = np.where(np.abs(panel.errors) <= panel.half_widths, _BLUE, _ORANGE)
-    low, high = panel.errors - panel.half_widths, panel.errors + panel.half_widths
-    axes.hlines(panel.centiles, low, high, colors=list(colours), linewidth=0.6)
+    covers = (panel.lower <= 0) & (panel.upper >= 0)
+    for chosen, colour, width in ((covers, BLUE, 0.4), (~covers, ORANGE, 1.2)):
+        axes.hlines(
+            panel.centiles[chosen], panel.lower[chosen], panel.upper[chosen], colors=colour, linewidth=width
+        )
     axes.axvline(0, color="black", linewidth=0.8)
-    axes.axhline(95, color=_GREY, linewidth=0.8, linestyle="--")
+    axes.axhline(100 * panel.level, color=GREY, linewidth=0.8, linestyle="--")
     axes.set(xlabel="interval minus truth", ylabel="centile")
     axes.locator_params(axis="x", nbins=4)
 
@@ -140,10 +132,10 @@ def _draw_series(axes: Axes, panel: Panel, names: list[str]) -> dict[str, Any]:
             x,
             y,
             None if series.error is None else np.abs(np.asarray(series.error, dtype=float)),
-            color=_COLOURS[index % len(_COLOURS)] if series.label else _GREY,
+            color=COLOURS[index % len(COLOURS)] if series.label else GREY,
             linestyle="none" if is_points else "--" if series.style == "dashed" else "-",
             marker=_MARKERS[index % len(_MARKERS)]
-            if is_points or (x.size < 15 and series.error is not None)
+            if is_points or (series.label and x.size < 15 and (series.error is not None or x.size < 4))
             else "",
             markersize=2 if x.size > 100 else 4.5,
             linewidth=1.3,

@@ -1,9 +1,13 @@
 """A table for people, and its forms as text, Markdown, LaTeX and HTML. Whatever it holds stays text."""
 
+import functools
 import html
+import itertools
 import re
-from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass, field
+import unicodedata
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 _LATEX = {
     **{mark: f"\\{mark}" for mark in "&%$#_{}"},
@@ -22,35 +26,63 @@ _LATEX = {
     "≥": r"$\geq$",
     "≤": r"$\leq$",
     "∝": r"$\propto$",
+    "∞": r"$\infty$",
+    "√": r"$\surd$",
+    "≈": r"$\approx$",
+    "≠": r"$\neq$",
+    **{chr(0x2080 + digit): f"$_{digit}$" for digit in range(10)},
 }
+_LATIN_TWINS = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))
+
+
+class Mark(NamedTuple):
+    """A point and its interval, in percent of a row's axis."""
+
+    point: float
+    low: float
+    high: float
+
+
+class Strip(NamedTuple):
+    """A figure that a page draws beside a table, with a mark for each row."""
+
+    title: str
+    ticks: dict[str, float]
+    reference: float
+    marks: Sequence[Mark | None]
 
 
 @dataclass
 class Sheet:
+    """The first `leading` columns are labels that print once for a run of rows that share them."""
+
     title: str
     headers: list[str]
     rows: list[list[str]]
     numeric: Collection[int] = ()
     notes: list[str] = field(default_factory=list)
+    leading: int = 0
+    strip: Strip | None = None
 
     def without_empty_columns(self) -> "Sheet":
         kept = [column for column in range(len(self.headers)) if any(row[column] for row in self.rows)]
-        rows = [[row[column] for column in kept] for row in self.rows]
-        numeric = {place for place, column in enumerate(kept) if column in self.numeric}
-        return Sheet(self.title, [self.headers[column] for column in kept], rows, numeric, self.notes)
+        return replace(
+            self,
+            headers=[self.headers[column] for column in kept],
+            rows=[[row[column] for column in kept] for row in self.rows],
+            numeric={place for place, column in enumerate(kept) if column in self.numeric},
+            leading=sum(column < self.leading for column in kept),
+        )
 
-
-def blank_repeats(rows: list[list[str]], columns: int) -> list[list[str]]:
-    """Leave out the leading labels that a row shares with the one above."""
-    shown = [list(row) for row in rows]
-    for above, row, target in zip(rows, rows[1:], shown[1:], strict=False):
-        if row[:columns] == above[:columns]:
-            target[:columns] = [""] * columns
-    return shown
+    def printed_rows(self) -> list[list[str]]:
+        count, shown = self.leading, self.rows[:1]
+        for above, row in itertools.pairwise(self.rows):
+            shown.append([""] * count + row[count:] if row[:count] == above[:count] else row)
+        return shown
 
 
 def as_text(sheet: Sheet) -> str:
-    rows = [[one_line(text) for text in row] for row in (sheet.headers, *sheet.rows)]
+    rows = [[one_line(text) for text in row] for row in (sheet.headers, *sheet.printed_rows())]
     widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
 
     def line(row: list[str]) -> str:
@@ -79,17 +111,30 @@ def as_markdown(sheet: Sheet) -> str:
         return html.escape(text, quote=False)
 
     rule = ["--:" if column in sheet.numeric else ":--" for column in range(len(sheet.headers))]
-    rows = [map(escaped, sheet.headers), rule, *(map(escaped, row) for row in sheet.rows)]
+    rows = [map(escaped, sheet.headers), rule, *(map(escaped, row) for row in sheet.printed_rows())]
     table = "\n".join(f"| {' | '.join(row)} |" for row in rows) if sheet.rows else ""
     title = sheet.title and f"**{escaped(sheet.title)}**"
     return "\n\n".join(filter(None, [title, table, *map(escaped, sheet.notes)]))
+
+
+def _latex_letter(letter: str) -> str:
+    """pdfLaTeX stops at a Greek letter, which is a common name for a parameter."""
+    name = letter > "\u0390" and re.fullmatch(
+        r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(letter, "")
+    )
+    if not name:
+        return _LATEX.get(letter, letter)
+    word = name[2].lower().replace("lamda", "lambda")
+    if letter in _LATIN_TWINS:
+        return _LATIN_TWINS[letter]
+    return f"$\\{word if name[1] == 'SMALL' else word.capitalize()}$"
 
 
 def as_latex(sheet: Sheet) -> str:
     """A table for the booktabs package."""
 
     def escaped(text: str) -> str:
-        return "".join(_LATEX.get(letter, letter) for letter in one_line(text)).replace("--", "-{}-")
+        return "".join(map(_latex_letter, one_line(text))).replace("--", "-{}-")
 
     def entry(column: int, text: str) -> str:
         number = column in sheet.numeric and re.fullmatch(r"(-?[\d.]+(?:\([\d.]+\))?)(?:e(-?\d+))?", text)
@@ -102,31 +147,44 @@ def as_latex(sheet: Sheet) -> str:
 
     alignment = "".join("r" if column in sheet.numeric else "l" for column in range(len(sheet.headers)))
     table = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", line(sheet.headers), r"\midrule"]
-    table += [*map(line, sheet.rows), r"\bottomrule", r"\end{tabular}"]
+    table += [*map(line, sheet.printed_rows()), r"\bottomrule", r"\end{tabular}"]
     notes = [rf"\par{{\footnotesize {escaped(note)}}}" for note in sheet.notes]
     opening = [r"\begin{table}", r"\centering", rf"\caption{{{escaped(sheet.title)}}}"]
     return "\n".join([*opening, *(table if sheet.rows else []), *notes, r"\end{table}"])
 
 
 def as_html(sheet: Sheet) -> str:
-    sides = ["right" if column in sheet.numeric else "left" for column in range(len(sheet.headers))]
+    """Every row has all its labels, as a filter may hide the one above. Those of the class `t` are text."""
+    classes = ["" if column in sheet.numeric else ' class="t"' for column in range(len(sheet.headers))]
+    strip, place = sheet.strip, min(sheet.numeric, default=0)
 
-    def line(row: list[str], tag: str) -> str:
-        entries = (
-            f'<{tag} style="text-align:{sides[column]}">{html.escape(text)}</{tag}>'
-            for column, text in enumerate(map(one_line, row))
+    def line(row: list[str], tag: str, figure: str) -> str:
+        entries = [f"<{tag}{own}>{_html(text)}</{tag}>" for own, text in zip(classes, row, strict=True)]
+        return f"<tr>{''.join(entries[:place])}{figure}{''.join(entries[place:])}</tr>"
+
+    axis, figures = "", [""] * len(sheet.rows)
+    if strip:
+        ticks = "".join(
+            f'<span style="left:{at:.0f}%">{_html(text)}</span>' for text, at in strip.ticks.items()
         )
-        return f"<tr>{''.join(entries)}</tr>"
+        axis = f'<th class="m">{_html(strip.title)}<div>{ticks}</div></th>'
+        figures = [
+            '<td class="m">'
+            + ('<i style="--p:{:.0f};--a:{:.0f};--b:{:.0f}"></i>'.format(*own) if own else "")
+            + "</td>"
+            for own in strip.marks
+        ]
+    body = "\n".join(line(row, "td", figure) for row, figure in zip(sheet.rows, figures, strict=True))
+    opening = f'<table style="--r:{strip.reference:.1f}%">' if strip else "<table>"
+    head = line(sheet.headers, "th", axis)
+    table = f'<div class="sheet">{opening}<thead>{head}</thead><tbody>{body}</tbody></table></div>'
+    notes = "".join(f'<p class="note">{_html(note)}</p>' for note in sheet.notes)
+    return (sheet.title and f"<h3>{_html(sheet.title)}</h3>") + (table if sheet.rows else "") + notes
 
-    body = "\n".join(line(row, "td") for row in sheet.rows)
-    head = line(sheet.headers, "th")
-    table = f'<div class="sheet"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>'
-    notes = "".join(f'<p class="note">{html.escape(one_line(note))}</p>' for note in sheet.notes)
-    return (
-        (sheet.title and f"<h3>{html.escape(one_line(sheet.title))}</h3>")
-        + (table if sheet.rows else "")
-        + notes
-    )
+
+@functools.lru_cache(maxsize=4096)
+def _html(text: str) -> str:
+    return html.escape(one_line(text))
 
 
 FORMS: dict[str, Callable[[Sheet], str]] = {"text": as_text, "markdown": as_markdown, "latex": as_latex}

@@ -3,16 +3,18 @@
 import math
 from collections.abc import Iterable, Sequence
 
+from mcbench.analysis.results import Results
 from mcbench.analysis.summary import Line
 from mcbench.errors import InputError, unknown
 from mcbench.report import digits
 from mcbench.report.labels import CellLabels
-from mcbench.report.sheet import Sheet, blank_repeats
-from mcbench.store.manifest import Manifest
+from mcbench.report.sheet import Sheet
+from mcbench.study.limits import DEFAULT_LEVEL
 
 _FLAG_NOTES = {
     "heavy tail": "a few errors make up most of the MSE, so it and its error may be far too low.",
     "never varied": "if that is because a rare event was never seen, the true MSE is far larger.",
+    "excluded": "left out on request, so the measures describe the other replications alone.",
 }
 _HEADERS = {
     "mse": "MSE",
@@ -22,12 +24,16 @@ _HEADERS = {
     "n_variance": "n×variance",
     "empirical_se": "empirical SE",
     "model_se": "model SE",
+    "total_mse": "total MSE",
+    "total_mse_upper": "total at most",
+    "interval_width": "width",
     "seconds": "time",
     "rmse_upper": "RMSE at most",
     "empirical_se_upper": "SE at most",
 }
-_COUNTS = ("failed", "warned", "unconverged")
-_Found = dict[str, Line]  # by measure
+_COUNTS = ("failed", "warned", "unconverged", "excluded", "without_interval", "without_p_value")
+Found = dict[str, Line]  # by measure
+Table = dict[tuple[str, str, str], Found]  # by cell, target and estimator
 
 
 def flag_notes(flags: Iterable[str]) -> list[str]:
@@ -48,38 +54,45 @@ def chosen_measures(summary: list[Line], names: Sequence[str]) -> list[str]:
     return present if "all" in names else list(names)
 
 
-def summary_sheets(summary: Iterable[Line], manifest: Manifest, measures: Sequence[str] = ()) -> list[Sheet]:
-    """The lines may be a summary frame's `itertuples()`."""
-    scenarios: dict[str, dict[tuple[str, str, str], _Found]] = {}
+def tables_of(summary: Iterable[Line]) -> dict[str, Table]:
+    """By scenario. The lines may be a summary frame's `itertuples()`."""
+    scenarios: dict[str, Table] = {}
     for line in summary:
         lines = scenarios.setdefault(line.scenario, {})
         lines.setdefault((line.cell, line.target, line.estimator), {})[line.measure] = line
+    return scenarios
+
+
+def summary_sheets(summary: Iterable[Line], results: Results, measures: Sequence[str] = ()) -> list[Sheet]:
     sheets = []
-    for scenario, lines in scenarios.items():
-        design = manifest.scenarios[scenario]
-        labels = CellLabels(dict.fromkeys(cell for cell, *_ in lines), design)
-        sheet = _sheet(scenario, lines, labels, measures or _compact(list(lines.values())))
+    for scenario, lines in tables_of(summary).items():
+        design = results.manifest.scenarios[scenario]
+        sheet = measure_sheet(scenario, lines, results, measures or compact_measures(list(lines.values())))
         sheet.notes += design.caveats()
         sheet.notes += [f"Reading {name}: {text}" for name, text in design.readings.items()]
         if any(cell.capped for cell in design.cells.values()):
             sheet.notes.append(
-                "Some cells hit the cap before the precision asked for; `mcbench status` lists them."
+                "Some cells hit the cap before the precision asked for; the study's status lists them."
             )
         sheets.append(sheet)
     return sheets or [Sheet("There are no estimates yet.", [], [])]
 
 
-def _compact(rows: list[_Found]) -> list[str]:
+def compact_measures(rows: list[Found]) -> list[str]:
     without_truth = any("mean" in found and "bias" not in found for found in rows)
     spread = ["mean", "empirical_se", "empirical_se_upper"] * without_truth
-    spread += ["bias", "mse", "rmse", "rmse_upper"]
+    spread += ["bias", "mse", "rmse", "rmse_upper", "total_mse", "total_mse_upper", "model_se", "coverage"]
+    spread += ["interval_width"] * any("without_interval" in found for found in rows)
+    spread += ["power"] * any("without_p_value" in found for found in rows)
     theory = (name for found in rows for name, line in found.items() if not math.isnan(line.theory))
-    return list(dict.fromkeys([*spread, "model_se", "coverage", *theory, "evaluations", "seconds"]))
+    return list(dict.fromkeys([*spread, *theory, "evaluations", "seconds"]))
 
 
-def _sheet(
-    scenario: str, lines: dict[tuple[str, str, str], _Found], labels: CellLabels, measures: Sequence[str]
-) -> Sheet:
+def measure_sheet(scenario: str, lines: Table, results: Results, measures: Sequence[str]) -> Sheet:
+    design = results.manifest.scenarios[scenario]
+    labels = CellLabels(dict.fromkeys(cell for cell, *_ in lines), design)
+    present = {name for found in lines.values() for name in found}
+    measures, level = [name for name in measures if name in present], results.choices.level or design.level
     targets = list(dict.fromkeys(target for _, target, _ in lines))
     counts = {_count(found) for found in lines.values()}
     rows = []
@@ -94,23 +107,21 @@ def _sheet(
     headers += [text for name in measures for text in (header_of(name), "theory")] + ["replications", "flags"]
     details = [f"target {targets[0]}"] * (targets[0] != "value" and len(targets) == 1)
     details += [f"{min(counts):,} replications"] * (len(counts) == 1)
-    has_limit = any(
-        name in found
-        for name in ("rmse_upper", "empirical_se_upper")
-        if name in measures
-        for found in lines.values()
-    )
+    details += [f"level {level:g}"] * (level != DEFAULT_LEVEL)
+    has_limit = any(header_of(name).endswith("at most") for name in measures)
     notes = [
         digits.LEGEND + ' "At most" is the top of a 95% interval.' * has_limit,
         *flag_notes(row[-1] for row in rows),
     ]
+    if level != design.level and "without_interval" in present:
+        notes.append(f"An estimator's own intervals stay as it made them, at the level {design.level:g}.")
     numeric = range(leading + 1, len(headers) - 1)
     return Sheet(
-        labels.title(scenario, *details), headers, blank_repeats(rows, leading), numeric, notes
+        labels.title(scenario, *details), headers, rows, numeric, notes, leading
     ).without_empty_columns()
 
 
-def _count(found: _Found) -> int:
+def _count(found: Found) -> int:
     return next((found[name].replications for name in ("mean", "failed") if name in found), 0)
 
 
@@ -129,8 +140,12 @@ def _entries(name: str, row: Line | None) -> tuple[str, str]:
     return text, digits.plain(row.theory, 4)
 
 
-def _flags(found: _Found) -> str:
-    flags = [f"{found[name].value:.0f} {name}" for name in _COUNTS if name in found and found[name].value]
+def _flags(found: Found) -> str:
+    flags = [
+        f"{found[name].value:.0f} {name.replace('p_', 'p-').replace('_', ' ')}"
+        for name in _COUNTS
+        if name in found and found[name].value
+    ]
     if "model_se" in found and (lacking := _count(found) - found["model_se"].replications) > 0:
         flags.append(f"{lacking} without SE")
     return ", ".join(

@@ -3,9 +3,10 @@
 import pandas as pd
 
 from mcbench.analysis.verdicts import STANDARD_ERRORS, VERDICTS
+from mcbench.errors import option
 from mcbench.report import digits
 from mcbench.report.labels import CellLabels
-from mcbench.report.sheet import Sheet, blank_repeats
+from mcbench.report.sheet import Sheet
 from mcbench.report.summary_sheets import header_of
 from mcbench.store.manifest import Manifest
 from mcbench.study.published import FITTED, PRINTED, RECOVERED
@@ -46,7 +47,7 @@ def overview_sheet(verdicts: pd.DataFrame) -> Sheet:
     ]
     notes = [_BASIS_NOTE] * int((verdicts["basis"] != PRINTED).any())
     notes += ["A figure with two readings has a verdict under each."] * int(verdicts["id"].duplicated().any())
-    notes += ["Undecided figures need the paper's own size: add --full."] * int(
+    notes += [f"Undecided figures need the paper's own size: add {option('full', True)}."] * int(
         (verdicts["verdict"] == "undecided").any()
     )
     return Sheet(_total(verdicts), headers, lines, range(2, 8), notes)
@@ -109,7 +110,7 @@ def verdict_sheets(verdicts: pd.DataFrame, manifest: Manifest) -> list[Sheet]:
             notes.append("The settings were recovered by matching the published figures.")
         sources = ", ".join(filter(None, rows["source"].unique())) or "Published"
         title = f"{sources}: {labels.title(scenario, shared_remark)}"
-        sheet = Sheet(title, headers, blank_repeats(lines, leading), range(leading + 3, leading + 7), notes)
+        sheet = Sheet(title, headers, lines, range(leading + 3, leading + 7), notes, leading)
         sheets.append(sheet.without_empty_columns())
     notes = [digits.LEGEND, *_RULE] + [_BASIS_NOTE] * int((verdicts["basis"] != PRINTED).any())
     return [*sheets, Sheet(f"{_total(verdicts)}: {tally(verdicts)}", [], [], notes=notes)]

@@ -18,6 +18,7 @@ from mcbench.study.rows import Label, Rows
 # A scenario with no success is given up after this many replications, or fewer if they are slow.
 _PATIENCE, _PATIENCE_WHEN_SLOW, _SLOW_SECONDS, _PATIENCE_OVER_CELLS = 50, 3, 20, 1000
 _LEAST_REPEATS = 3
+_RESULTS = ("estimate", "std_error", "dof", "lower", "upper", "p_value")
 
 
 @dataclass
@@ -37,6 +38,7 @@ class Watch:
         self._proven = {(at[0], name) for at in stock.places() for name in stock.working(at) - set(redone)}
         self._counts: Counter[tuple[str, str, str]] = Counter()
         self._examples: dict[tuple[str, str, str], str] = {}
+        self._sums: Counter[Label] = Counter()  # of the results' bits, which no order of rows changes
         self._spans: dict[Label, tuple[float, float, int]] = {}
 
     def expect(self, tasks: Sequence[Task]) -> None:
@@ -74,7 +76,7 @@ class Watch:
             example = self._examples[scenario, estimator, what]
             estimates = f"{count:,} estimate{'s' * (count > 1)}"
             progress.notify(f"{scenario}: {estimates} of {estimator!r} {what}; the first: {example}")
-        for message in self._repeats(manifest):
+        for message in (*self._repeats(manifest), *self._twins()):
             progress.warn_once(message)
 
     def _repeats(self, manifest: Manifest) -> Iterator[str]:
@@ -90,6 +92,22 @@ class Watch:
                 "seen no event, it fixes its own seed and should use the rng that it is given"
             )
 
+    def _twins(self) -> Iterator[str]:
+        """A warning for estimators that vary, and gave the same results in every cell."""
+        results: dict[tuple[str, str], dict[tuple[str, str], tuple[int, int]]] = {}
+        for label, (low, high, count) in self._spans.items():
+            if low != high and count >= _LEAST_REPEATS:
+                scenario, cell, estimator, target = label
+                results.setdefault((scenario, estimator), {})[cell, target] = self._sums[label] % 2**64, count
+        twins: dict[tuple[str, object], list[str]] = {}
+        for (scenario, estimator), own in results.items():
+            twins.setdefault((scenario, frozenset(own.items())), []).append(estimator)
+        for (scenario, _), names in ((key, names) for key, names in twins.items() if len(names) > 1):
+            yield (
+                f"{scenario}: {' and '.join(map(repr, sorted(names)))} agree in every replication. Functions "
+                "that are defined in a loop all see its last value; to sweep a setting, use variants="
+            )
+
     def _tally(self, rows: Rows) -> None:
         self._estimates += len(rows)
         failed, estimates = rows.failed, rows.column("estimate")
@@ -99,8 +117,18 @@ class Watch:
             if key not in self._examples:
                 line = (rows.message(row) or "").partition("\n")[0]
                 self._examples[key] = line if len(line) <= 400 else f"{line[:250]} ... {line[-140:]}"
+        if "replication_truth" in rows.numbers:  # one guess at a drawn truth is no fixed seed
+            estimates = estimates + np.nan_to_num(rows.numbers["replication_truth"])
+        bits = np.zeros(len(rows), np.uint64)
+        for weight, name in (
+            (2 * place + 1, name) for place, name in enumerate(_RESULTS) if name in rows.numbers
+        ):
+            bits += np.where(np.isnan(column := rows.numbers[name]), 0, column).view(np.uint64) * np.uint64(
+                weight
+            )
         for label, own in rows.by():
             if (values := estimates[own[~failed[own]]]).size:
+                self._sums[label] += int(bits[own].sum())
                 self._proven.add((label[0], label[2]))
                 low, high, count = self._spans.get(label, (np.inf, -np.inf, 0))
                 self._spans[label] = min(low, values.min()), max(high, values.max()), count + values.size

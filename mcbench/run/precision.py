@@ -5,8 +5,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mcbench.analysis.measures import ROUNDING, Measured, moments, never_varied, second_moment_limits
+from mcbench.analysis.intervals import ROUNDING
+from mcbench.analysis.measures import Measured, moments, never_varied, second_moment_limits
 from mcbench.analysis.replicates import Replicates, gather
+from mcbench.analysis.truths import centred
 from mcbench.methods.arrays import Floats
 from mcbench.store.reader import StoredStudy
 from mcbench.study.jobs import Job
@@ -37,10 +39,9 @@ def next_looks(
     for handful in study.in_handfuls(cells):
         for place, groups in study.scan(handful, lambda batches: gather(first(batches))).items():
             work, count = cells[place]
+            groups, truths = centred(groups, work.truths[place[1]])
             errors = (
-                relative_error(g, work.truths[place[1]].get(t))
-                for (e, t), g in groups.items()
-                if e in work.estimators
+                relative_error(g, truths.get(t)) for (e, t), g in groups.items() if e in work.estimators
             )
             if look := next_look(max(errors, default=0.0), count, precision):
                 later[place] = look

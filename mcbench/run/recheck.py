@@ -172,7 +172,8 @@ def _choose(
 
 def _errors(rows: Rows, work: Work) -> Column:
     """Each estimate's distance from the truth or the median, in units of the usual distance."""
-    errors, estimates, failed = np.zeros(len(rows)), rows.column("estimate"), rows.failed
+    errors, failed = np.zeros(len(rows)), rows.failed
+    estimates = rows.column("estimate") - np.nan_to_num(rows.column("replication_truth"))
     for (_, cell, _, target), own in rows.by():
         if (ok := own[~failed[own]]).size:
             with np.errstate(all="ignore"):

@@ -43,6 +43,7 @@ def design_record(stored: ScenarioRecord, work: Work) -> ScenarioRecord:
         description=definition.description,
         source=definition.source,
         readings=definition.readings,
+        targets=list(definition.targets),
         level=definition.level,
         total=definition.total,
         is_track=definition.is_track,

@@ -7,13 +7,10 @@ from numbers import Real
 
 from mcbench.cluster.options import ClusterOptions
 from mcbench.errors import InputError, unknown
-from mcbench.study import catalogue
 from mcbench.study.cells import Grid, GridLike, as_grid, expand
 from mcbench.study.definition import Definition
 from mcbench.study.limits import MAX_ESTIMATES, MAX_SEED, replication_count, whole_number
 from mcbench.study.plan import Shard
-from mcbench.study.published import read_published
-from mcbench.study.scenario import definition_of
 from mcbench.study.work import Work
 
 DEFAULT_CAP = 100_000
@@ -79,17 +76,6 @@ def left_out(works: Sequence[Work]) -> list[str]:
         if len(work.estimators) == len(work.definition.estimators)
         for name, cause in work.definition.absent.items()
     ]
-
-
-def published_requests(sources: Sequence[str], preset: str | None, replications: int | None) -> list[Request]:
-    """For the scenarios that have published figures: by default, every such built-in one."""
-    requests = []
-    for source in dict.fromkeys(sources or catalogue.with_published_figures()):
-        found = [d for d in map(definition_of, catalogue.resolve(source)) if read_published(d.published)]
-        if not found:
-            raise InputError(f"{source} has no published figures to reproduce; use run instead")
-        requests += [Request(definition, replications, preset=preset) for definition in found]
-    return requests
 
 
 def prepare(request: Request, settings: Settings) -> Work:

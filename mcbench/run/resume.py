@@ -2,13 +2,12 @@
 
 import contextlib
 import math
-import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from mcbench.errors import InputError
+from mcbench.errors import InputError, option
 from mcbench.run.execute import Goal
 from mcbench.run.recheck import Finding, recheck
 from mcbench.run.record import design_record, origin_of
@@ -73,7 +72,7 @@ def _review(
             raise InputError(
                 f"the sampling step may have changed, and none of the estimators in {study.folder} "
                 f"({', '.join(sorted(kept))}) is left to check it with; choose another folder, or pass "
-                "--allow-differences if it draws what it did"
+                f"{option('allow_differences', True)} if it draws what it did"
             )
     other_setups = any(
         new.cells[key].setups.get(name, digest) != digest
@@ -118,7 +117,7 @@ def _check_truths(study: StudyWriter, old: ScenarioRecord, new: ScenarioRecord) 
                 where = f" at {text}" if (text := cell_text(cell_from_key(key))) else ""
                 raise InputError(
                     f"the truth of {target!r}{where} was {was!r} in {study.folder}, and is now {now!r}; pass "
-                    "--allow-differences to judge the stored estimates by the new one, "
+                    f"{option('allow_differences', True)} to judge the stored estimates by the new one, "
                     "or choose another folder"
                 )
 
@@ -126,11 +125,11 @@ def _check_truths(study: StudyWriter, old: ScenarioRecord, new: ScenarioRecord) 
 def _refuse_differences(study: StudyWriter, findings: dict[str, Finding]) -> None:
     if differing := {name: finding.example for name, finding in findings.items() if finding.example}:
         lines = "".join(f"  {name!r} {example}\n" for name, example in differing.items())
-        flags = " ".join(f"--redo {shlex.quote(name)}" for name in differing)
+        flags = option("redo", list(differing))
         raise InputError(
             f"the code or a library has changed, and no longer gives the rows in {study.folder}:\n{lines}"
             f"Add {flags} to replace just those rows, choose another folder to keep both, or add "
-            "--allow-differences if this is only rounding."
+            f"{option('allow_differences', True)} if this is only rounding."
         )
 
 

@@ -3,11 +3,14 @@
 import contextlib
 import datetime
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from mcbench.errors import InputError
+from mcbench.store.folders import shards_folder, studies_in
 from mcbench.store.lock import owner_of
-from mcbench.store.manifest import Manifest
+from mcbench.store.manifest import FILE_NAME, Manifest, read_manifest
 from mcbench.store.reader import StoredStudy
 from mcbench.store.stock import Stock
 from mcbench.study.plan import size_of
@@ -36,6 +39,18 @@ class Status(NamedTuple):
     @property
     def total(self) -> Count:
         return Count(*map(sum, zip(Count(0, 0, 0), *self.counts.values(), strict=True)))
+
+
+def folders_meant(given: Sequence[Path]) -> tuple[list[Path], list[Path]]:
+    """Those that have started, and the rest. A study that is not there yet stands for its shards."""
+    if not given:
+        raise InputError("name a study's folder")
+    meant = (shards_folder(own) if not own.exists() and shards_folder(own).is_dir() else own for own in given)
+    folders = list(dict.fromkeys(path for own in meant for path in studies_in(own)))
+    started = [path for path in folders if (path / FILE_NAME).exists()]
+    if not started:
+        read_manifest(folders[0])  # which says why not
+    return started, [path for path in folders if path not in started]
 
 
 def status_of(folder: Path) -> Status:

@@ -11,7 +11,7 @@ from mcbench.files.toml import read_toml
 from mcbench.run.request import Request, Settings
 from mcbench.store.folders import default_folder, local_path
 from mcbench.study.catalogue import resolve
-from mcbench.study.cells import as_grid
+from mcbench.study.cells import Grid, as_grid
 from mcbench.study.definition import Definition
 from mcbench.study.limits import MAX_WORKERS, whole_number
 from mcbench.study.scenario import definition_of
@@ -103,7 +103,7 @@ def _requests(given: Any, replications: int | None, home: Path) -> list[Request]
     ]
 
 
-def _grid(given: Any, definition: Definition, home: Path) -> list[dict[str, list[Any]]]:
+def _grid(given: Any, definition: Definition, home: Path) -> Grid:
     spelt = {name.casefold(): name for name in definition.parameters}
     blocks = []
     for block in as_grid(given):

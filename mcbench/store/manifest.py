@@ -3,12 +3,13 @@
 import dataclasses
 import hashlib
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from mcbench.errors import InputError, option
+from mcbench.errors import InputError, option, unknown
+from mcbench.study.cells import as_grid, cell_from_key, value_text
 from mcbench.study.declarations import Theory
 from mcbench.study.limits import DEFAULT_LEVEL
 from mcbench.study.plan import Ranges, Shard, union
@@ -70,6 +71,7 @@ class ScenarioRecord:
     readings: dict[str, str] = field(default_factory=dict)
     published: list[PublishedRecord] = field(default_factory=list)
     figures: dict[str, Any] = field(default_factory=dict)
+    targets: list[str] = field(default_factory=list)  # in their declared order
     level: float = DEFAULT_LEVEL
     total: bool = False
     is_track: bool = False
@@ -105,6 +107,21 @@ class Manifest:
 
     def places(self) -> list[Place]:
         return [(name, key) for name, scenario in self.scenarios.items() for key in scenario.cells]
+
+    def matching(self, settings: Mapping[str, Any]) -> list[Place]:
+        """The cells in which each of these parameters has one of the given values."""
+        cells = {place: cell_from_key(place[1]) for place in self.places()}
+        for parameter, values in as_grid(settings)[0].items():
+            if not any(parameter in cell for cell in cells.values()):
+                raise unknown("parameter", parameter, (name for cell in cells.values() for name in cell))
+            stored = {
+                place: value_text(cell[parameter]) for place, cell in cells.items() if parameter in cell
+            }
+            wanted = [value_text(value) for value in values]
+            for text in (text for text in wanted if text not in stored.values()):
+                raise unknown(f"value of {parameter}", text, stored.values())
+            cells = {place: cells[place] for place, text in stored.items() if text in wanted}
+        return list(cells)
 
     def only(self, names: Iterable[str]) -> "Manifest":
         return dataclasses.replace(self, scenarios={name: self.scenarios[name] for name in names})

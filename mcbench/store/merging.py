@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from mcbench.errors import InputError
+from mcbench.errors import InputError, option
 from mcbench.store import designs
 from mcbench.store.folders import studies_in
 from mcbench.store.manifest import FILE_NAME, Manifest, read_manifest
@@ -88,7 +88,7 @@ def _added(
     for difference in () if allow_differences else designs.differences(merged, manifest):
         raise InputError(
             f"{path} is not of one design with {first}: {difference}. Run it again as the others were run, "
-            "or pass --allow-differences to merge it as it is"
+            f"or pass {option('allow_differences', True)} to merge it as it is"
         )
     return designs.united(merged, manifest)
 

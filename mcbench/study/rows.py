@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -85,6 +85,10 @@ class Rows:
             self.diagnostic_name.take(entries),
             self.diagnostic_value[entries],
         )
+
+    def with_used_labels(self) -> "Rows":
+        used, label = np.unique(self.label, return_inverse=True)
+        return replace(self, labels=[self.labels[code] for code in used.tolist()], label=label)
 
     def sorted(self, rank: Callable[[Place], Any] = tuple) -> "Rows":
         """In order of place, replication, estimator and target."""

@@ -13,7 +13,7 @@ from mcbench.study.cells import GridLike, canonical, value_text
 from mcbench.study.limits import MAX_VARIANTS
 
 
-class Variant(functools.partial):  # type: ignore[type-arg]
+class Variant(functools.partial):
     """Its settings are protected as set-ups are, so that a model fitted in place carries nothing over."""
 
 

@@ -59,16 +59,18 @@ def on_likelihood(integrate: Entry) -> Entry:
 
 
 def amis(log_likelihood: Function, dim: int, evaluations: int, rng: np.random.Generator) -> mc.Estimate:
-    """mc.methods.amis, with a normal proposal for the normal scores of the cube"""
-    prior = mc.methods.NormalFamily(np.zeros(dim), np.eye(dim), adapt="both")
+    """mc.methods.amis, with a Student's t proposal for the normal scores of the cube"""
+    start = mc.methods.NormalFamily(np.zeros(dim), fit_covariance=True, dof=5)
+    normal = mc.methods.NormalFamily(np.zeros(dim))
     found = mc.methods.amis(
         lambda z: z[:, 0],
-        lambda z: log_likelihood(special.ndtr(z)) + prior.log_density(z),
-        prior,
+        lambda z: log_likelihood(special.ndtr(z)) + normal.log_density(z),
+        start,
         evaluations=evaluations,
         rng=rng,
     )
-    return mc.Estimate(found.diagnostics["log_z"], found.diagnostics["log_z_error"])
+    error = math.sqrt(max(1 / found.diagnostics["ess"] - 1 / evaluations, 0))
+    return mc.Estimate(found.diagnostics["log_z"], error)
 
 
 def _in_logs(estimate: mc.Estimate, scale: float) -> mc.Estimate:

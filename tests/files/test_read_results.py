@@ -107,13 +107,13 @@ def test_cells_hold_each_kind_of_label(save):
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        ("a;1;0;1\nb;1;0;1\na;1;0;1", "line 4.*'a' on line 2.*--by"),
+        ("a;1;0;1\nb;1;0;1\na;1;0;1", "line 4.*'a' on line 2.*by="),
         ("a;1;0;1\n;2;0;1", "line 3.*names no estimator"),
         ("a;NA;0;1", "line 2.*names no replication"),
         ("a;#REF!;0;1", "line 2.*spreadsheet's error"),
         ("a;1;0;-1", "line 2.*negative"),
         ("a;1;NA;1", "has no values"),
-        ("a;1;1,234;1", "line 2.*--decimal"),
+        ("a;1;1,234;1", "line 2.*decimal="),
     ],
 )
 def test_refusals_name_the_cause(save, rows, message):
@@ -126,7 +126,7 @@ def test_refusals_name_the_cause(save, rows, message):
 def test_a_code_page_is_asked_for_only_where_it_matters(save):
     path = save("m,est\nМетод,1\n", "cp1251")
     assert read_results(path, estimate="est")["estimate"].tolist() == [1]
-    with pytest.raises(InputError, match=r"line 2.*--encoding"):
+    with pytest.raises(InputError, match=r"line 2.*encoding="):
         read_results(path, estimate="est", estimator="m")
     assert read_results(path, estimate="est", estimator="m", encoding="cp1251")["estimator"][0] == "Метод"
 

@@ -3,7 +3,7 @@ import gzip
 import pytest
 
 from mcbench.errors import InputError
-from mcbench.files import text
+from mcbench.files import unpacking
 from mcbench.files.text import GuessedText, read_text
 
 TEXT = "name,value\nMüller 終,1\n"
@@ -38,7 +38,7 @@ def test_a_code_fence_goes_and_line_numbers_stay(save):
     ("content", "encoding", "message"),
     [
         (b"PK\x03\x04rest", None, "spreadsheet"),
-        (gzip.compress(b"a,b"), None, "compressed"),
+        (gzip.compress(gzip.compress(b"a,b")), None, "compressed twice"),
         (bytes(range(256)), None, "binary"),
         (b"<!DOCTYPE html><html>", None, "web page"),
         (b"\xff\xfea\x00b", None, "not valid utf-16"),
@@ -56,7 +56,7 @@ def test_missing_folder_and_oversized(tmp_path, save, monkeypatch):
         read_text(tmp_path / "absent.csv")
     with pytest.raises(InputError, match="folder"):
         read_text(tmp_path)
-    monkeypatch.setattr(text, "MAX_BYTES", 10)
+    monkeypatch.setattr(unpacking, "MAX_BYTES", 10)
     assert read_text(save("x" * 10)) == "x" * 10
     with pytest.raises(InputError, match="over the limit"):
         read_text(save("x" * 11))

@@ -1,4 +1,4 @@
-import base64
+import collections
 import csv
 import html.parser
 import io
@@ -7,7 +7,6 @@ import re
 import shlex
 from decimal import Decimal
 from pathlib import Path
-from xml.etree import ElementTree
 
 import pandas as pd
 import pytest
@@ -62,11 +61,11 @@ def test_rounding_loses_little_against_the_error(value, error, exponent):
 class Page(html.parser.HTMLParser):
     def __init__(self, path):
         super().__init__()
-        self.tags, self.sources, self.texts = set(), [], []
+        self.tags, self.sources, self.texts = collections.Counter(), [], []
         self.feed(Path(path).read_text())
 
     def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
+        self.tags[tag] += 1
         self.sources += [value for name, value in attributes if name in ("src", "href")]
 
     def handle_data(self, data):
@@ -84,12 +83,9 @@ def test_users_text_stays_text_everywhere(cli):
         assert r"\toprule" in latex
         assert "&lt;script&gt;" in cli(command, "my study", "--format", "markdown").out
     page = Page(cli("report", "my study").out.strip())
-    assert not page.tags & {"script", "b", "link"}
-    assert {*NAMES, "<img src=x>"} <= set(page.texts)
-    assert all(source.startswith(("#", "data:image/svg+xml;base64,")) for source in page.sources)
-    for image in (source for source in page.sources if source.startswith("data:")):
-        tree = ElementTree.fromstring(base64.b64decode(image.partition(",")[2]))
-        assert not [node for node in tree.iter() if node.tag.endswith("script")]
+    assert (page.tags["script"], page.tags["img"], page.tags["link"]) == (1, 0, 0)  # the filters' own
+    assert {*NAMES, "<img src=x>", "<b>&"} <= set(page.texts)
+    assert all(source.startswith("#") for source in page.sources)
     (command,) = (text for text in page.texts if text.startswith("mcbench replay"))
     replayed = cli(*shlex.split(command)[1:])
     assert "ZeroDivisionError" in replayed.err

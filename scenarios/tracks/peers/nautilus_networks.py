@@ -23,6 +23,7 @@ def nested(log_likelihood: Function, dim: int, evaluations: int, rng: np.random.
         n_live=live,
         n_update=3 * live,
         n_batch=live,
+        n_points_min=min(dim + 50, 6 * dim),  # so that few live points can still split into many modes
         n_networks=1,
         neural_network_kwargs={"max_iter": 50},
         vectorized=True,

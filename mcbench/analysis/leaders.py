@@ -1,0 +1,104 @@
+"""Which estimator leads in each case, on the question that the study asks, and whether that is sure."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mcbench.analysis.intervals import error_rate, limits_of, rejects
+from mcbench.analysis.measures import LEVEL, never_varied
+from mcbench.analysis.ratios import ratio_of
+from mcbench.analysis.replicates import Replicates
+from mcbench.analysis.results import CellResults
+from mcbench.analysis.standings import Case, cases_of
+
+ACCURACY, INTERVALS, TESTS = "accuracy", "intervals", "tests"
+
+
+class Lead(NamedTuple):
+    case: Case
+    leader: str
+    margin: float  # the runner-up's root mean loss over the leader's
+    is_clear: bool
+
+
+def question_of(cells: Iterable[CellResults]) -> str:
+    """Rivals with the same estimates differ in their intervals, and ones with only p-values are tests."""
+    for cell in cells:
+        contests = [list(own.values()) for own in cell.cases().values() if len(own) > 1]
+        if not (groups := [group for own in contests for group in own if group.estimate.size]):
+            continue
+        are_alike = all(_same_estimates(own[0], other) for own in contests for other in own[1:])
+        intervals = [limits_of(group, cell.level) is not None for group in groups]
+        if are_alike and all(intervals) and cell.truths:
+            return INTERVALS
+        are_tests = all(group.p_value is not None for group in groups) and (are_alike or not any(intervals))
+        return TESTS if are_tests else ACCURACY
+    return ACCURACY
+
+
+def _same_estimates(one: Replicates, other: Replicates) -> bool:
+    _, left, right = np.intersect1d(
+        one.replication, other.replication, assume_unique=True, return_indices=True
+    )
+    return bool(left.size) and np.allclose(one.estimate[left], other.estimate[right], rtol=1e-9, atol=0)
+
+
+def leads_of(cell: CellResults, question: str, paired: bool, cells: int) -> tuple[list[Case], list[Lead]]:
+    """The cell's cases, and the leads in those that have one. Clear leads hold together over `cells`."""
+    rivals, truths = cell.cases(), cell.truths
+    if question != ACCURACY:
+        losses = {
+            target: {
+                name: own for name, g in groups.items() if (own := _root_losses(g, question, cell, target))
+            }
+            for target, groups in rivals.items()
+        }
+        rivals, truths = {target: own for target, own in losses.items() if own}, dict.fromkeys(losses, 0.0)
+    cases, leads = cases_of(cell, paired, rivals, truths), []
+    for case in cases:
+        groups, truth = rivals[case.target], truths.get(case.target)
+        order = sorted(
+            (own.rmse, place, name)
+            for place, (name, own) in enumerate(case.standings.items())
+            if own.rmse >= 0
+        )
+        if len(groups) > 1 and order:
+            (least, _, leader), second = order[0], order[1][0] if len(order) > 1 else math.inf
+            rate = (1 - LEVEL) / (cells * len(cases) * (len(groups) - 1))
+            is_clear = not never_varied(groups[leader], truth) and all(
+                (
+                    ratio := ratio_of(
+                        groups[leader], groups[name], None if truth is None else (truth, truth), paired=paired
+                    )
+                )
+                and ratio.verdict(rate) == "better"
+                for *_, name in order[1:]
+            )
+            leads.append(
+                Lead(case, leader, second / least if least else math.inf if second else 1.0, is_clear)
+            )
+    return cases, leads
+
+
+def _root_losses(group: Replicates, question: str, cell: CellResults, target: str) -> Replicates | None:
+    """As errors about 0, so that the test of two MSEs serves.
+
+    A test's loss is 1 where it misses an effect, so a true null has none. An interval's is the score of
+    Gneiting and Raftery (2007): its width, plus 2 / α times the distance by which it misses the truth.
+    """
+    truth, limits = cell.truths.get(target), limits_of(group, cell.level)
+    if question == TESTS and group.p_value is not None and (truth != 0 or group.is_centred):
+        losses = np.where(np.isnan(group.p_value), np.nan, ~rejects(group.p_value, cell.level))
+    elif question == INTERVALS and limits and truth is not None:
+        with np.errstate(invalid="ignore"):
+            missed = np.maximum(np.maximum(limits[0] - truth, truth - limits[1]), 0)
+            losses = limits[1] - limits[0] + 2 / error_rate(cell.level) * missed
+    else:
+        return None
+    known = np.isfinite(losses)
+    return replace(
+        group.take(known), estimate=np.sqrt(losses[known]), failed=group.failed + int((~known).sum())
+    )

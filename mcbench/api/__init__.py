@@ -1,0 +1,1 @@
+"""The public functions of a study. Each imports its layers when it is called."""

@@ -13,7 +13,7 @@ FACTOR ?= 1.3
 BENCH ?= .
 KILLS ?= 1000
 
-.PHONY: reproduce test lint ledger calibration peers faults scale bench-check once-scenarios once-rest bench-compare bench-history
+.PHONY: reproduce test lint ledger tracks calibration peers faults scale bench-check once-scenarios once-rest bench-compare bench-history
 
 reproduce: .venv/core ## The papers' examples, with a verdict on each figure
 	$(BIN)/mcbench reproduce $(ARGS)
@@ -29,6 +29,9 @@ lint: .venv/dev
 
 ledger: .venv/core ## Rewrite results/published from a run at every published size; about an hour
 	$(BIN)/python -m benchmarks.ledger
+
+tracks: .venv/dev ## Rewrite results/tracks, or with ARGS="'*/plain'" some entries; hours, and it resumes
+	$(BIN)/python -m benchmarks.tracks $(ARGS)
 
 calibration: .venv/core ## Measure how often each verdict, interval and flag errs, and rewrite that table
 	$(BIN)/python -m benchmarks.calibration

@@ -16,9 +16,14 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
 
 def test_a_wheel_holds_every_file_and_scenarios_load_from_it_and_from_the_clone(tmp_path):
     clone, site = tmp_path / "clone", tmp_path / "site"
-    for name in ("mcbench", "scenarios"):
+    for name in ("mcbench", "scenarios", "results/tracks"):
         shutil.copytree(ROOT / name, clone / name, ignore=shutil.ignore_patterns("__pycache__"))
-    sources = {str(path.relative_to(clone)) for path in clone.rglob("*") if path.is_file()}
+    sources = {
+        str(path.relative_to(clone))
+        for path in clone.rglob("*")
+        if path.is_file() and "results" not in path.parts
+    }
+    sources |= {f"mcbench/shipped/{path.name}" for path in (clone / "results/tracks").glob("*.csv")}
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, clone)
     build = "from setuptools import build_meta; build_meta.build_wheel('..')"
@@ -26,7 +31,10 @@ def test_a_wheel_holds_every_file_and_scenarios_load_from_it_and_from_the_clone(
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         assert {re.sub("^scenarios", "mcbench/scenarios", name) for name in sources} <= set(wheel.namelist())
         wheel.extractall(site)
-    load = "import mcbench as mc; mc.load('half-line'); print(mc.scenarios.__file__)"
+    load = "import mcbench as mc; mc.load('half-line'); "
+    load += (
+        "from mcbench.study.shipped import *; assert shipped_table('cubature'); print(mc.scenarios.__file__)"
+    )
     # Without `site`, the editable install that runs these tests cannot help.
     environment = os.environ | {"PYTHONPATH": f"{site}:{sysconfig.get_path('purelib')}"}
     for folder, home in ((clone, clone), (tmp_path, site / "mcbench")):

@@ -36,7 +36,8 @@ def main() -> None:
     errors = " and ".join(f"{100 * math.sqrt(0.05 * 0.95 / count):.1f}" for count in (STUDIES, LARGE_STUDIES))
     note = (
         f"Each rate is from {STUDIES:,} seeded studies, or {LARGE_STUDIES:,} from R = {LARGE:,}. "
-        f"A rate of 5% or 95% then has a standard error of {errors} points."
+        f"A rate of 5% or 95% then has a standard error of {errors} points. Ranks and scores "
+        "have a quarter as many studies, and twice that error."
     )
     sheet = Sheet("", ["event", "errors", "R", "found, %", "promised, %"], rows, notes=[note], leading=1)
     print(as_text(sheet))

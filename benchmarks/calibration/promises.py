@@ -153,6 +153,7 @@ def _ranks() -> Iterator[Promise]:
         trials.true_rank(1.5, 12),
         False,
         0.9,
+        4,
     )
 
 

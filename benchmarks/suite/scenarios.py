@@ -1,4 +1,7 @@
-"""Each built-in scenario's speed, memory and seeded n × MSE, in the first cell of its quick preset."""
+"""Each built-in scenario's speed, memory and seeded n × MSE, in the first cell of its quick preset.
+
+The tracks would run their peers, so they are left out.
+"""
 
 import mcbench as mc
 from mcbench.study.catalogue import built_in_names
@@ -13,4 +16,5 @@ def _suite(name: str) -> type:
     return type(name.replace("-", "_"), (base,), {"__module__": __name__})
 
 
-globals().update({suite.__name__: suite for suite in map(_suite, built_in_names())})
+_NAMES = [name for name in built_in_names() if name not in ("cubature", "rare-events", "evidence")]
+globals().update({suite.__name__: suite for suite in map(_suite, _NAMES)})

@@ -97,7 +97,7 @@ class Counted:
             raise InputError(f"the function takes points of shape (n, {dim}), not {given.shape}")
         with self._lock:
             self._asked += given.size // dim
-            self.check()
+            self._check()
         if on_cube and given.size:
             if not (given.min() >= 0 and given.max() <= 1):
                 raise InputError("the function was given a point that is not in the unit cube")
@@ -107,7 +107,7 @@ class Counted:
         self._seconds += perf_counter() - start
         return values if given.ndim == 2 else float(values[0])
 
-    def check(self) -> None:
+    def _check(self) -> None:
         if self._asked > self._budget:
             raise Overspent(f"the entry asked for more than its {self._budget:,} evaluations")
 
@@ -142,7 +142,7 @@ def _referee(
     try:
         result = call.function(*[function] * call.takes_data, **arguments)
     finally:
-        function.check()  # the entry may have caught it, or raised another in its place
+        function._check()  # the entry may have caught it, or raised another in its place
     elapsed = max(perf_counter() - start, 1e-9)
     running = min(max(1 - (_seconds_queued() - queued) / elapsed, 0), 1)
     if isinstance(result, Mapping) and len(result) == 1:

@@ -15,5 +15,6 @@ def test_a_promised_rate_holds(promise):
     size = min(promise.sizes, key=lambda size: abs(size - 1000))
     studies = STUDIES if size <= 1000 else STUDIES // 4
     wrong = promise.bound if promise.at_most else 1 - promise.bound
-    slack = stats.binom.ppf(stats.norm.cdf(3), studies, wrong) / studies - wrong  # three standard errors
+    made = studies // promise.thinning
+    slack = stats.binom.ppf(stats.norm.cdf(3), made, wrong) / made - wrong  # three standard errors
     assert promise.is_kept(promise.rate(size, studies), slack + 1e-9)

@@ -14,6 +14,8 @@ from mcbench.study.catalogue import built_in_names, scenarios
 from mcbench.study.published import read_published
 from mcbench.study.scenario import definition_of
 
+REFEREE = ["mcbench.study.track", "mcbench.study.shipped"]
+
 
 @pytest.mark.parametrize("name", built_in_names())
 def test_runs_with_a_truth_and_answers_for_its_published_figures(name, tmp_path, capsys):
@@ -43,7 +45,7 @@ def test_scenarios_use_the_public_api_alone():
                 inner = [
                     m for m in modules if m.startswith("mcbench.") and not m.startswith("mcbench.scenarios")
                 ]
-                assert set(inner) <= {"mcbench.methods"}, path
+                assert set(inner) <= {"mcbench.methods", *REFEREE * ("tracks" in path.parts)}, path
             elif isinstance(node, ast.Attribute) and ast.unparse(node.value) in ("mc", "mc.methods"):
                 assert node.attr in (mc if ast.unparse(node.value) == "mc" else mc.methods).__all__, path
 

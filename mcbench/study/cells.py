@@ -38,8 +38,8 @@ def canonical(value: Any) -> Any:
     if isinstance(value, list | tuple | np.ndarray):
         return tuple(canonical(item) for item in value)
     raise InputError(
-        "a parameter without a label is a number, text, True, False, None or a list of them, "
-        f"not a {type(value).__name__}; {_LABELS}"
+        "a parameter is a number, text, True, False, None or a list of them; "
+        f"for a {type(value).__name__}, {_LABELS}"
     )
 
 

@@ -24,8 +24,16 @@ def assert_agrees(found, truth):
 def test_an_instance_has_its_stated_integral(name):
     definition = definition_of(mc.load("cubature"))
     sample = definition.sampler(np.random.default_rng(1), name, definition.setups["dim"](name))
-    power = 18 if name in ("three-peaks", "correlated-normal") else 14
-    assert_agrees(scrambled_mean(*sample.data[:2], power), sample.truth or definition.truth(name))
+    if name == "correlated-normal":  # too thin for uniform points
+        f = _integrands.correlated_normal
+        found = normal_sampling(
+            lambda x: np.log(f(x)) - 99 * (abs(x - 0.5).max(axis=1) > 0.5),
+            np.full(6, 0.5),
+            0.009 + 0.0022 * np.eye(6),
+        )
+    else:
+        found = scrambled_mean(*sample.data[:2], 17 if name.endswith(("three-peaks", "corner-peak")) else 14)
+    assert_agrees(found, sample.truth or definition.truth(name))
 
 
 def normal_sampling(log_f, mean, covariance, power=13):
@@ -76,10 +84,10 @@ def shell_weights(log_f, dim):
     """Twice one shell, in polar coordinates."""
 
     def weights(u):
-        z, radius = special.ndtri(u[:, 1:]), 1.5 + u[:, :1]
+        z, radius = special.ndtri(u[:, 1:]), 1.3 + 1.4 * u[:, :1]
         t = radius * z / np.linalg.norm(z, axis=1, keepdims=True) + 3.5 * np.eye(dim)[0]
         area = 2 * np.pi ** (dim / 2) / special.gamma(dim / 2)
-        return 2 * area * radius[:, 0] ** (dim - 1) * np.exp(log_f((t + 6) / 12)) / 12**dim
+        return 2.8 * area * radius[:, 0] ** (dim - 1) * np.exp(log_f((t + 6) / 12)) / 12**dim
 
     return weights
 

@@ -45,7 +45,7 @@ def test_a_finished_study_runs_nothing_whatever_the_order_of_estimators(tmp_path
 def test_changed_code_is_refused_by_name_and_redone_alone(tmp_path):
     before = run(with_variant(1), out=tmp_path)
     with pytest.raises(
-        mc.InputError, match=r"(?s)'variant' at n=4, replication 0.*--redo variant"
+        mc.InputError, match=r"(?s)'variant' at n=4, replication 0.*redo=\['variant'\]"
     ) as refusal:
         run(with_variant(2), out=tmp_path, grid={"n": [64]})
     assert "average" not in str(refusal.value)
@@ -126,7 +126,7 @@ def test_a_redo_that_cannot_work_keeps_the_rows(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("return 0", "return 100", "--redo first"),
+        ("return 0", "return 100", r"redo=\['first'"),
         ('normal()\nname = "first"', 'normal(0, 2)\nname = "second"', "sampling step may have changed"),
         ("truth=0", "truth=5", "truth of 'value' at n=1"),
         ("truth=0", "truth={'mu': 0}", "targets were"),
@@ -162,7 +162,7 @@ RARE = """
 def test_an_edit_to_a_rare_branch_is_caught(tmp_path, new):
     run(write(tmp_path / "rare.py", RARE), out=tmp_path)
     file = write(tmp_path / "rare.py", RARE.replace("100.0", new))
-    with pytest.raises(mc.InputError, match="--redo guarded"):
+    with pytest.raises(mc.InputError, match=r"redo=\['guarded'\]"):
         run(file, out=tmp_path)
     assert_same_rows(run(file, out=tmp_path, redo="guarded"), run(file))
 

@@ -127,6 +127,7 @@ class Box:
         (lambda x: pd.DataFrame({"x": x}), lambda d: d["x"], lambda d: d.pop("x")),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*agree in every replication")
 def test_no_estimator_can_change_what_the_next_sees(wrap, unwrap, spoil):
     scenario = mc.Scenario("shared", replications=3)
     scenario.sample(lambda rng: wrap(rng.normal(size=5)))

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from mcbench.methods.arrays import Floats
+from mcbench.methods.pareto import fitted_shape, tail_size, upper_shape
 
 LEAST_REPLICATIONS = 200  # for a shape to be worth showing
-_LEAST_DISTINCT, _ENOUGH_DISTINCT = 4, 15
 _MOST_SHAPE = 0.98
 _SMALL_STUDY = 80
 
@@ -30,9 +30,7 @@ def is_heavy(squares: Floats) -> bool:
 
 def tail_shape(squares: Floats) -> float:
     """Of the squared errors, or 0 where they are too few or too discrete for a fit."""
-    size = _tail_size(squares.size) + 1
-    largest = np.sort(np.partition(squares, squares.size - size)[-size:])
-    return 0.0 if math.isnan(shape := _fitted_shape(largest)) else shape
+    return 0.0 if math.isnan(shape := upper_shape(squares)) else shape
 
 
 def unseen(largest: float, shape: float, count: float, error_rate: float) -> float:
@@ -41,7 +39,7 @@ def unseen(largest: float, shape: float, count: float, error_rate: float) -> flo
     By the rule of three, a share 3 / count of them may lie beyond it. Their mean is then largest / (1 − γ),
     where γ is the shape of their tail plus its standard error. The 3 grows as the error rate falls.
     """
-    cautious = shape + (1 + max(shape, 0)) / math.sqrt(_tail_size(count))
+    cautious = shape + (1 + max(shape, 0)) / math.sqrt(tail_size(count))
     share = 3 * math.log(2 / error_rate) / math.log(2 / 0.05) / count
     return share * max(largest, 0) / (1 - min(max(cautious, 0), _MOST_SHAPE))
 
@@ -54,30 +52,8 @@ def small_study_share(count: float) -> float:
 def pareto_shape(sorted_sizes: Floats) -> float:
     """The shape of a generalised Pareto fit to the largest of some sorted absolute errors.
 
-    The fit is the posterior mean of Zhang and Stephens (2009), on the largest min(n / 5, 3√n) values as
-    in Pareto-smoothed importance sampling. It is NaN for too few values, or too few distinct ones.
+    It is NaN for too few values, or too few distinct ones.
     """
     if sorted_sizes.size < LEAST_REPLICATIONS:
         return np.nan
-    return _fitted_shape(sorted_sizes[-_tail_size(sorted_sizes.size) - 1 :])
-
-
-def _tail_size(count: float) -> int:
-    return max(int(min(count / 5, 3 * count**0.5)), 1)
-
-
-def _fitted_shape(tail: Floats) -> float:
-    excess = tail[tail > tail[0]] - tail[0]
-    if np.count_nonzero(excess[1:] > excess[:-1] * (1 + 1e-9)) + 1 < min(
-        _ENOUGH_DISTINCT, max(tail.size // 2, _LEAST_DISTINCT)
-    ):
-        return np.nan
-    excess = excess / excess[-1]
-    points = 30 + int(excess.size**0.5)
-    quartile = max(excess[int(excess.size / 4 + 0.5) - 1], 1e-300)
-    rates = 1 + (1 - np.sqrt(points / (np.arange(points) + 0.5))) / (3 * quartile)
-    rates = rates[rates != 0]
-    shapes = np.log1p(-rates[:, None] * excess).mean(axis=1)
-    log_likelihood = excess.size * (np.log(-rates / shapes) - shapes - 1)
-    weights = np.exp(log_likelihood - log_likelihood.max())
-    return float(np.log1p(-np.average(rates, weights=weights) * excess).mean())
+    return fitted_shape(sorted_sizes[-tail_size(sorted_sizes.size) - 1 :])

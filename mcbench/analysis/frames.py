@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mcbench.analysis.replicates import gather
+from mcbench.analysis.replicates import Groups, gather
 from mcbench.analysis.results import Results
 from mcbench.errors import InputError
 from mcbench.files.results import UNPAIRED_ATTRIBUTE
@@ -71,11 +71,27 @@ def of_frame(frame: pd.DataFrame) -> Results:
         figures = stored.scenarios[name].published if name in stored.scenarios else []
         design.published.extend(figure for figure in figures if figure.cell in design.cells)
     paired = "replication" in frame and not frame.attrs.get(UNPAIRED_ATTRIBUTE)
-    return Results(
-        replace(stored, scenarios=designs),
-        lambda *place: gather([rows.take(cells[place]).with_used_labels()])[place],
-        paired,
-    )
+
+    def groups_of(scenario: str, key: str) -> Groups:
+        groups = gather([rows.take(cells[scenario, key]).with_used_labels()])[scenario, key]
+        if paired and stored.seed is None:
+            _count_gaps(groups, rows.take(cells[scenario, key]))
+        return groups
+
+    return Results(replace(stored, scenarios=designs), groups_of, paired)
+
+
+def _count_gaps(groups: Groups, rows: Rows) -> None:
+    """Other programs often write no row for a failure. An estimator that only stops sooner has not failed."""
+    numbers = {label[2:]: rows.replication[own] for label, own in rows.with_used_labels().by()}
+    every = np.unique(rows.replication)
+    for key, own in ((key, own) for key, own in numbers.items() if key in groups):
+        between = int(np.count_nonzero((every >= own.min()) & (every <= own.max())))
+        # Numbers that no rival has are those of rows, and not of shared samples.
+        if between > len(own) and np.isin(rows.replication, own).sum() > sum(
+            len(o) for k, o in numbers.items() if k[0] == key[0]
+        ):
+            groups[key].failed = max(groups[key].failed, between - groups[key].estimate.size)
 
 
 def to_frame(study: StoredStudy) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mcbench.analysis.intervals import error_rate, limits_of, rejects
 from mcbench.analysis.measures import LEVEL, never_varied
-from mcbench.analysis.ratios import ratio_of
+from mcbench.analysis.ratios import FAILURE_FACTOR, ratio_of
 from mcbench.analysis.replicates import Replicates
 from mcbench.analysis.results import CellResults
 from mcbench.analysis.standings import Case, cases_of
@@ -32,7 +32,7 @@ def question_of(cells: Iterable[CellResults]) -> str:
             continue
         are_alike = all(_same_estimates(own[0], other) for own in contests for other in own[1:])
         intervals = [limits_of(group, cell.level) is not None for group in groups]
-        if are_alike and all(intervals) and cell.truths:
+        if are_alike and sum(intervals) > len(contests) and cell.truths:
             return INTERVALS
         are_tests = all(group.p_value is not None for group in groups) and (are_alike or not any(intervals))
         return TESTS if are_tests else ACCURACY
@@ -60,11 +60,7 @@ def leads_of(cell: CellResults, question: str, paired: bool, cells: int) -> tupl
     cases, leads = cases_of(cell, paired, rivals, truths), []
     for case in cases:
         groups, truth = rivals[case.target], truths.get(case.target)
-        order = sorted(
-            (own.rmse, place, name)
-            for place, (name, own) in enumerate(case.standings.items())
-            if own.rmse >= 0
-        )
+        order = sorted((loss, place, name) for place, (name, loss) in enumerate(_charged(case).items()))
         if len(groups) > 1 and order:
             (least, _, leader), second = order[0], order[1][0] if len(order) > 1 else math.inf
             rate = (1 - LEVEL) / (cells * len(cases) * (len(groups) - 1))
@@ -83,15 +79,27 @@ def leads_of(cell: CellResults, question: str, paired: bool, cells: int) -> tupl
     return cases, leads
 
 
+def _charged(case: Case) -> dict[str, float]:
+    """The root mean loss of each that answered, with its failures charged as in a score."""
+    charge, found = FAILURE_FACTOR * max(own.largest for own in case.standings.values()), {}
+    for name, own in case.standings.items():
+        if own.rmse >= 0:
+            share = 1 - own.answered / (own.answered + own.failed - case.shared_failures)
+            found[name] = math.hypot(own.rmse * math.sqrt(1 - share), charge * math.sqrt(share))
+    return found
+
+
 def _root_losses(group: Replicates, question: str, cell: CellResults, target: str) -> Replicates | None:
     """As errors about 0, so that the test of two MSEs serves.
 
-    A test's loss is 1 where it misses an effect, so a true null has none. An interval's is the score of
+    A test's loss is 1 where it misses an effect or gives no p-value, so a true null has none. An interval's is the score of
     Gneiting and Raftery (2007): its width, plus 2 / α times the distance by which it misses the truth.
     """
     truth, limits = cell.truths.get(target), limits_of(group, cell.level)
     if question == TESTS and group.p_value is not None and (truth != 0 or group.is_centred):
-        losses = np.where(np.isnan(group.p_value), np.nan, ~rejects(group.p_value, cell.level))
+        if group.is_centred:
+            group = group.take(np.not_equal(group.replication_truth, 0))  # type: ignore[arg-type]
+        losses = 1.0 - rejects(np.asarray(group.p_value), cell.level)
     elif question == INTERVALS and limits and truth is not None:
         with np.errstate(invalid="ignore"):
             missed = np.maximum(np.maximum(limits[0] - truth, truth - limits[1]), 0)

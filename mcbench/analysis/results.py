@@ -27,14 +27,14 @@ class CellResults:
         return [estimator for estimator, own in self.groups if own == target]
 
     def cases(self) -> dict[str, dict[str, Replicates]]:
-        """The rivals for each target; or if all have a total over the same targets, for that alone."""
+        """The rivals for each target; or if all have a total, for that alone."""
         found: dict[str, dict[str, Replicates]] = {}
         for (estimator, target), group in self.groups.items():
             found.setdefault(target, {})[estimator] = group
-        sums = {group.summed for group in found.get(TOTAL, {}).values()} - {()}
-        if len(sums) > 1:
-            del found[TOTAL]
-        return {TOTAL: found[TOTAL]} if len(sums) == 1 else found
+        with_total = {name: group for name, group in found.get(TOTAL, {}).items() if group.summed}
+        if len(with_total) == len({name for name, _ in self.groups}) > 0:
+            return {TOTAL: with_total}
+        return {target: own for target, own in found.items() if not (with_total and target == TOTAL)}
 
 
 @dataclass

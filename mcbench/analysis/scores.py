@@ -95,9 +95,13 @@ def log_errors(cases: Sequence[Case]) -> Logs:
 
 
 def scores(cases: Sequence[Case]) -> pd.DataFrame:
-    """Best first. A rank is one more than the number of estimators that are surely better."""
+    """Best first. A rank is one more than the number of estimators that are surely better.
+
+    One that never met a rival has no score, and comes last.
+    """
     everyone = list(dict.fromkeys(name for case in cases for name in case.standings))
-    logs, rows = log_errors([case for case in cases if has_answer(case)]), []
+    contests = [case for case in cases if has_answer(case) and len(case.standings) >= min(len(everyone), 2)]
+    logs, rows = log_errors(contests), []
     limits = dict(zip(logs.names, _scores(logs), strict=True)) if logs.names else {}
     for name in everyone:
         standings = [case.standings[name] for case in cases if name in case.standings]

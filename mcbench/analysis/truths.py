@@ -52,7 +52,7 @@ def _less(group: Replicates, truth: Floats) -> Replicates:
 
 
 def totals(groups: Groups, truths: Mapping[str, float]) -> Groups:
-    """For each estimator, the length of its vector of errors, in the replications that gave all of it."""
+    """The length of each vector of errors, for the estimators and replications that have every target."""
     if any(target == TOTAL for _, target in groups):
         raise InputError(
             f"the total is given under the target {TOTAL!r}, and these results have such a target"
@@ -64,6 +64,8 @@ def totals(groups: Groups, truths: Mapping[str, float]) -> Groups:
             for (name, target), group in groups.items()
             if name == estimator and target in truths
         }
+        if len(own) < len({target for _, target in groups} & truths.keys()):
+            continue
         whole = functools.reduce(np.intersect1d, (group.replication for group in own.values()))
         errors = [
             g.estimate[np.searchsorted(g.replication, whole)] - truths[target] for target, g in own.items()

@@ -1,11 +1,14 @@
 """The report's first screen: which estimator to use and where, how sure that is, and what is against it."""
 
+import math
 from typing import NamedTuple
 
 from mcbench.analysis.leaders import ACCURACY, INTERVALS, TESTS
 from mcbench.report import digits
 from mcbench.report.assessment import Assessment
+from mcbench.report.concerns import is_null
 from mcbench.report.rank_sheets import score_texts
+from mcbench.study.targets import TOTAL
 
 _MOST_SHOWN, _SLIGHT = 6, 0.02
 _LOSSES = {ACCURACY: "RMSE", INTERVALS: "interval score", TESTS: "rate of missed effects"}
@@ -32,7 +35,7 @@ class Answer(NamedTuple):
 def loss_name(study: Assessment) -> str:
     if study.question == ACCURACY and not any("rmse" in found for found in study.table.values()):
         return "empirical SE"
-    is_total = study.question == ACCURACY and any("total_mse" in found for found in study.table.values())
+    is_total = study.question == ACCURACY and all(case.target == TOTAL for case in study.board.cases)
     return "total RMSE" if is_total else _LOSSES[study.question]
 
 
@@ -58,10 +61,16 @@ def answer_of(study: Assessment) -> Answer:
             region = f", {study.factors.region(led[name])}" * (len(led[name]) < len(study.leads))
             leads = f"Leads in {len(led[name]):,} of {len(study.leads):,} cases{region}"
             leads += f"; clearly in {clear[name] or 'none'}"
+        if row and math.isnan(row.score):
+            standing = "It shares no case with another, so it is not compared"
         against = [concern.text for concern in study.concerns.get(name, ())]
         candidates.append(Candidate(name, standing, leads, against))
     headline, remarks = _verdict(study, loss, led, clear)
     remarks += [_EXPLANATIONS[study.question]] if study.question in _EXPLANATIONS else []
+    if study.question == TESTS and not any(map(is_null, study.table.values())):
+        remarks.append(
+            "No cell has a truth of 0, so their size is not checked, and one that rejects too readily wins."
+        )
     if loss == "empirical SE":
         remarks.append("There is no truth, so bias cannot be seen, and only the spread is judged.")
     if len(names) > _MOST_SHOWN:
@@ -72,13 +81,14 @@ def answer_of(study: Assessment) -> Answer:
 def _verdict(
     study: Assessment, loss: str, led: dict[str, set[tuple[str, str]]], clear: dict[str, int]
 ) -> tuple[str, list[str]]:
-    ranking, count = study.ranking, len(study.leads)
+    ranking, count = study.ranking[study.ranking["score"].notna()], len(study.leads)
     if study.board.shipped:
         own = ranking[~ranking["shipped"]].head(3)
         ranks = _listed([f"{row.estimator} ranks {row.rank}" for row in own.itertuples()])
         return f"Among the {len(ranking)} entries of this track, {ranks}.", []
-    if not count:
-        return f"There is no contest: {_without_rival(study, loss)}", []
+    if not count or len(ranking) < 2:
+        faults = [f"Against {name}: {text}." for name in study.concerns for text in _grave(study, name)[:1]]
+        return f"There is no contest: {_without_rival(study, loss)}", faults[:3]
     first = list(ranking.loc[ranking["rank"] == 1, "estimator"])
     winners = sorted((name for name in clear if clear[name]), key=lambda name: -len(led[name]))
     sure = "All the clear leads hold together at 95%."
@@ -99,6 +109,8 @@ def _verdict(
     elif len(first) == 1 and count > 1:
         best = first[0]
         how = f"Over all {count:,} cases it is ahead at 95%, and no rival is clearly ahead in any of them."
+    elif len(first) == 1 and ranking["failed"].any():
+        best, how = first[0], "It is ahead at 95% once failures are counted against their estimators."
     else:
         rivals = first if len(first) > 1 else list(ranking["estimator"][:2])
         shown = rivals if len(rivals) <= 4 else [*rivals[:3], f"{len(rivals) - 3} others"]
@@ -108,7 +120,9 @@ def _verdict(
             f"{name} leads {text}." for name, text in regions.items() if " where " in f" {text}" and count > 8
         ]
         remarks += [f"Against {name}: {text}." for name in rivals[:3] for text in _grave(study, name)[:1]]
-        remarks += ["They may be equal; if not, more replications would tell."] * (not winners)
+        remarks += ["They may be equal; if not, more replications would tell."] * (
+            not winners and not ranking["failed"].any()
+        )
         return f"Overall, this study cannot tell {_listed(shown)} apart in {loss}.", remarks
     (second, *_), scores = (
         (name for name in ranking["estimator"] if name != best),
@@ -126,16 +140,11 @@ def _verdict(
 
 
 def _without_rival(study: Assessment, loss: str) -> str:
-    measure = "empirical_se" if loss == "empirical SE" else "rmse"
-    values = [found[measure].value for found in study.table.values() if measure in found]
-    if len(study.concerns) > 1 or not values:
+    values = [own.rmse for case in study.board.cases for own in case.standings.values() if own.rmse >= 0]
+    if len(study.concerns) > 1 or not values or study.question != ACCURACY:
         return "no two estimators can be set against each other."
     (name,), ends = study.concerns, dict.fromkeys(digits.plain(own(values)) for own in (min, max))
-    return (
-        f"{name} has an {loss} of {' to '.join(ends)}"
-        + "".join(f", and {text}" for text in _grave(study, name)[:1])
-        + "."
-    )
+    return f"the {loss} of {name} is {' to '.join(ends)}."
 
 
 def _grave(study: Assessment, name: str) -> list[str]:

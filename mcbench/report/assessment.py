@@ -65,8 +65,7 @@ def assess(results: Results, name: str) -> Assessment:
         with_shipped(cases, results),
         results.choices.level or design.level,
     )
-    has_own = any("without_interval" in found for found in table.values())
-    concerns = concerns_of(table, design.level if has_own else level) if table else {}
+    concerns = concerns_of(table, level, design.level) if table else {}
     factors = Factors(((case.cell, case.target) for case in cases), design)
     return Assessment(
         name, results, level, question, lines, table, leads, board, board.table, concerns, factors, drawn

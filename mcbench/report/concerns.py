@@ -22,15 +22,19 @@ class Concern(NamedTuple):
     is_grave: bool = False  # what it reports cannot be taken at its word
 
 
-def concerns_of(table: Table, level: float) -> dict[str, list[Concern]]:
-    """By estimator, the gravest first."""
+def concerns_of(table: Table, level: float, own_level: float) -> dict[str, list[Concern]]:
+    """By estimator, the gravest first. Estimators' own intervals are at `own_level`."""
     rows: dict[str, dict[tuple[str, str], Found]] = {}
     for (cell, target, estimator), found in table.items():
         rows.setdefault(estimator, {})[cell, target] = found
-    return {name: list(_concerns(own, level, _FALSE_ALARM / len(table))) for name, own in rows.items()}
+    return {
+        name: list(_concerns(own, level, own_level, _FALSE_ALARM / len(table))) for name, own in rows.items()
+    }
 
 
-def _concerns(rows: dict[tuple[str, str], Found], level: float, rate: float) -> Iterator[Concern]:
+def _concerns(
+    rows: dict[tuple[str, str], Found], level: float, own_level: float, rate: float
+) -> Iterator[Concern]:
     def among(cases: set[tuple[str, str]]) -> str:
         return f" in {len(cases):,} of {len(rows):,} cases" * (len(rows) > 1)
 
@@ -40,12 +44,13 @@ def _concerns(rows: dict[tuple[str, str], Found], level: float, rate: float) -> 
         }
 
     alpha = error_rate(level)
+    level = own_level if any("without_interval" in found for found in rows.values()) else level
     misses = {
         case: (1 - f["coverage"].value, f["coverage"].replications)
         for case, f in rows.items()
         if "coverage" in f
     }
-    if excess := _too_often(misses, alpha, rate):
+    if excess := _too_often(misses, error_rate(level), rate):
         cases, worst = excess
         where = (
             f"as little as {percent(1 - worst)}, and too little{among(cases)}"
@@ -60,7 +65,7 @@ def _concerns(rows: dict[tuple[str, str], Found], level: float, rate: float) -> 
     sizes = {
         case: (found["power"].value, found["power"].replications)
         for case, found in rows.items()
-        if "without_p_value" in found and "bias" in found and found["bias"].value == found["mean"].value
+        if is_null(found)
     }
     if excess := _too_often(sizes, alpha, rate):
         cases, worst = excess
@@ -70,6 +75,8 @@ def _concerns(rows: dict[tuple[str, str], Found], level: float, rate: float) -> 
         )
     for measure, words in (
         ("failed", "failed"),
+        ("without_interval", "have no interval"),
+        ("without_p_value", "have no p-value"),
         ("excluded", "were excluded"),
         ("unconverged", "did not converge"),
         ("warned", "warned"),
@@ -78,7 +85,11 @@ def _concerns(rows: dict[tuple[str, str], Found], level: float, rate: float) -> 
             total = sum(
                 line.value for (_, target), line in counts.items() if "total_mse" not in rows[_, target]
             )
-            yield Concern(f"{total:,.0f} of its estimates {words}", set(counts), measure == "failed")
+            yield Concern(
+                f"{total:,.0f} of its estimates {words}",
+                set(counts),
+                measure not in ("unconverged", "warned"),
+            )
     if constant := set(having("never_varied")):
         yield Concern(f"it never varied{among(constant)}, and may have missed a rare event", constant, True)
     if len(heavy := set(having("heavy_tailed"))) > _HEAVY_SHARE * len(rows):
@@ -93,6 +104,11 @@ def _concerns(rows: dict[tuple[str, str], Found], level: float, rate: float) -> 
     if biased := {case for case, share in shares.items() if share > _BIAS_SHARE}:
         largest = f"{'up to ' * (len(biased) > 1)}{100 * max(shares.values()) ** 2:.0f}%"
         yield Concern(f"it is biased{among(biased)}, which makes {largest} of its MSE", biased)
+
+
+def is_null(found: Found) -> bool:
+    """Whether these are the measures of a test whose truth is 0."""
+    return "without_p_value" in found and "bias" in found and found["bias"].value == found["mean"].value
 
 
 def _too_often(

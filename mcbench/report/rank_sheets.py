@@ -25,6 +25,7 @@ def leaderboard_sheet(table: pd.DataFrame, title: str = "Ranking") -> Sheet:
             f"{row.replications:,}",
             ", ".join(
                 [f"in {row.cases} of {table['cases'].max()} cases"] * int(row.cases < table["cases"].max())
+                + ["not compared"] * math.isnan(row.score)
                 + [f"never varied in {row.never_varied}"] * bool(row.never_varied)
             ),
         ]

@@ -123,7 +123,7 @@ def _number(value: Any, what: str) -> float:
     if isinstance(value, Real | np.bool_):
         return float(value)
     if getattr(value, "size", None) == 1 and np.asarray(value).dtype.kind in "biuf":
-        return float(np.asarray(value).item())
+        return _NAN if np.ma.is_masked(value) else float(np.asarray(value).item())
     shape = f" of shape {value.shape}" if hasattr(value, "shape") else ""
     kind = "None" if value is None else f"a {type(value).__name__}{shape}"
     raise Unusable(f"the {what} is {kind}, not a real number")

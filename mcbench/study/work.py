@@ -11,7 +11,7 @@ import numpy as np
 from mcbench.errors import InputError, unknown
 from mcbench.study import generators
 from mcbench.study.calls import bind, call_on_client
-from mcbench.study.cells import Cell, canonical, cell_from_key, cell_key, cell_text, value_text
+from mcbench.study.cells import Cell, canonical, cell_from_key, cell_key, cell_text, parse_value, value_text
 from mcbench.study.code.survey import Survey
 from mcbench.study.declarations import Theory
 from mcbench.study.definition import Definition, Function
@@ -72,6 +72,7 @@ class Work:
         if name in self.objects and value not in self.objects[name]:
             plain = self.definition.declared_values(name)
             spelt = {value_text(label): label for label in (*plain, *self.objects[name])}
+            spelt = {value_text(parse_value(text)): label for text, label in spelt.items()} | spelt
             if value_text(value) not in spelt:
                 raise unknown(name, value, spelt)
             value = spelt[value_text(value)]

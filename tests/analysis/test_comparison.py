@@ -108,8 +108,8 @@ def test_failing_on_hard_samples_wins_no_verdict_rank_or_headline(cli):
             "report", "rows.csv", "--estimate", "estimate", "--estimator", "estimator", "--truth", 0
         ).out.strip()
     )
-    assert "cannot tell base and shirker apart" in page.read_text()
-    assert re.search(r"Against shirker: \d+ of its estimates failed", page.read_text())
+    assert "Use base" in page.read_text()
+    assert "once failures are counted" in page.read_text()
 
 
 def test_a_few_failures_or_shared_ones_do_not_undo_a_clear_win():

@@ -172,3 +172,39 @@ def test_python_runs_a_study_file_and_looks_after_it(cli, tmp_path):
         rows.query("replication == 4")["estimate"]
     )
     assert mc.write_report("kept") == (tmp_path / "kept/report.html").relative_to(tmp_path)
+
+
+def test_tests_are_judged_by_power_and_their_size_is_checked_or_said_not_to_be():
+    rows = frame({"z": 1, "weak": 1, "flaky": 1}).drop(columns="std_error").assign(truth=1)
+    chances = np.random.default_rng(1).random(len(rows))
+    rows["p_value"] = np.where(
+        chances < rows["estimator"].map({"z": 0.8, "weak": 0.2, "flaky": 0.5}), 0.01, 0.5
+    )
+    rows.loc[(rows["estimator"] == "flaky") & (rows["p_value"] > 0.05), "p_value"] = np.nan
+    found = answer(rows)
+    assert found.headline.startswith("Use z")
+    assert any("size is not checked" in remark for remark in found.remarks)
+    assert any("have no p-value" in text for own in found.candidates for text in own.against)
+    assert any(
+        "Against weak: where the truth is 0" in remark for remark in answer(rows.assign(truth=0)).remarks
+    )
+
+
+def test_an_estimator_with_no_rival_or_a_partial_total_is_not_set_against_others():
+    rows = pd.concat([frame({"a": 1, "b": 3}, [{"n": 5}]), frame({"alone": 99}, [{"n": 500}])])
+    assert list(mc.rank(rows)["score"].isna()) == [False, False, True]
+    assert "alone" not in " ".join(answer(rows).remarks)
+    rows = pd.concat(
+        [frame({"full": 1, "part": 1}).assign(target="x"), frame({"full": 1}).assign(target="y")]
+    )
+    assert list(mc.summarize(rows, total=True).query("measure == 'total_mse'")["estimator"]) == ["full"]
+
+
+def test_rows_that_a_file_lacks_count_as_failures():
+    rows = frame({"a": 1, "b": 2, "slow": 3})
+    dropped = (
+        (rows["estimator"] == "b") & (rows["estimate"].abs() > 0.6) & rows["replication"].between(1, 398)
+    )
+    rows = rows[~dropped & ((rows["estimator"] != "slow") | (rows["replication"] < 50))]
+    assert dict(mc.rank(rows).set_index("estimator")["failed"]) == {"a": 0, "b": dropped.sum(), "slow": 0}
+    assert answer(rows).headline.startswith("Use a")

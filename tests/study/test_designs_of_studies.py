@@ -229,7 +229,10 @@ def test_vectors_follow_labels_or_the_declared_order():
     study.estimator(lambda: pd.Series({"a": 1, "b": 2}), name="series")
     study.estimator(lambda: mc.Estimate(pd.Series({"a": 1, "b": 2}), errors, dof=3), name="estimate")
     study.estimator(lambda: np.ones(3), name="long")
+    study.estimator(lambda: np.ma.array([2, 0], mask=[False, True]), name="masked")
     rows = run(study).set_index("estimator")
+    assert list(rows.loc["masked", "status"]) == ["failed", "ok"]
+    rows = rows.drop("masked")
     assert (rows.drop("long")["estimate"] == rows.drop("long")["truth"]).all()
     assert list(rows.loc["estimate", "std_error"]) == list(rows.loc["estimate", "truth"] / 10)
     assert all("has 2 targets" in message for message in rows.loc["long", "message"])

@@ -78,6 +78,7 @@ def test_asv_suite_tracks_n_times_mse():
         "files.results",
         "report.files",
         "methods.estimate",
+        "methods.automatic.interface",
         "study.scenario",
         "study.declarations",
     ],

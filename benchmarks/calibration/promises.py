@@ -99,9 +99,9 @@ def _intervals() -> Iterator[Promise]:
             0.92,
         )
     for name, exact in trials.EXACT.items():
-        trial = trials.own_measures_covered(LAWS[name], exact)
+        own = trials.own_measures_covered(LAWS[name], exact)
         yield Promise(
-            "an own interval's or test's measure ± 1.96 errors covers", name, (1000,), trial, False, 0.92
+            "an own interval's or test's measure ± 1.96 errors covers", name, (1000,), own, False, 0.92
         )
     for name in ("normal", "t3", "Weibull(0.5)"):
         yield Promise(

@@ -5,10 +5,9 @@ import fnmatch
 import sys
 from pathlib import Path
 
-from benchmarks.tracks.publishing import record, write_leaderboard
+from benchmarks.tracks.catalogue import TRACKS, entries_of, kind_of, load
+from benchmarks.tracks.publishing import record, write_leaderboard, write_summary
 from benchmarks.tracks.running import run_entry
-from mcbench.scenarios.tracks._entries import ENTRIES
-from mcbench.study import catalogue
 from mcbench.study.scenario import definition_of
 
 
@@ -18,8 +17,8 @@ def main() -> None:
     parser.add_argument("--runs", type=Path, default=Path("results/track-runs"), help="where the studies go")
     parser.add_argument("--workers", type=int)
     given = parser.parse_args()
-    for track, entries in ENTRIES.items():
-        absent = definition_of(catalogue.load(track)).absent
+    for track in TRACKS:
+        entries, absent = entries_of(track), definition_of(load(track)).absent
         chosen = [
             name for name in entries if any(fnmatch.fnmatch(f"{track}/{name}", own) for own in given.patterns)
         ]
@@ -29,8 +28,9 @@ def main() -> None:
                 continue
             run_entry(track, name, given.runs, given.workers)
             record(track, name, given.runs / track / name)
-        if chosen:
+        if chosen and track == kind_of(track):
             print(write_leaderboard(track))
+    print(write_summary())
 
 
 if __name__ == "__main__":

@@ -2,23 +2,28 @@
 
 import csv
 import json
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from benchmarks.publish import machine
+import numpy as np
+
+from benchmarks.publish import machine, publish
+from benchmarks.tracks.catalogue import OURS, TRACKS, entries_of, kind_of, load
 from benchmarks.tracks.running import SEED, TIMEOUT
 from mcbench.analysis.leaderboard import SHIPPED_FIELDS, Leaderboard, shipped_standings
 from mcbench.analysis.sources import results_of
 from mcbench.analysis.standings import Case, cases_of
-from mcbench.report.rank_sheets import leaderboard_sheet
+from mcbench.report import digits
+from mcbench.report.rank_sheets import leaderboard_sheet, percent
 from mcbench.report.sheet import Sheet, render
-from mcbench.scenarios.tracks._entries import ENTRIES
-from mcbench.study import catalogue, shipped
+from mcbench.study import shipped
 from mcbench.study.code.sources import version_of
 from mcbench.study.scenario import definition_of
 
 _COLUMNS = ["estimator", "problem", "evaluations", *SHIPPED_FIELDS]
+_CAP = 30
 _ABOUT = shipped.FOLDER / "entries.json"
 INTRODUCTION = """# The {track} track
 
@@ -40,14 +45,14 @@ def record(track: str, entry: str, folder: Path) -> None:
         for cell in results
         for case in cases_of(cell, True)
     ]
-    order = list(ENTRIES[track])
+    order = list(entries_of(track))
     kept = [row for row in shipped.shipped_table(track) if row["estimator"] in set(order) - {entry}]
     with (shipped.FOLDER / f"{track}.csv").open("w", newline="") as file:
         writer = csv.DictWriter(file, _COLUMNS, lineterminator="\n")
         writer.writeheader()
         writer.writerows(sorted([*kept, *fresh], key=lambda row: order.index(row["estimator"])))
     shipped.shipped_table.cache_clear()
-    about, package, run = _about(), ENTRIES[track][entry].package, results.manifest.runs[-1]
+    about, package, run = _about(), entries_of(track)[entry].package, results.manifest.runs[-1]
     about.setdefault(track, {})[entry] = {
         "library": f"{package} {version_of(package)}" if package else f"mcbench {run['versions']['mcbench']}",
         "machine": machine(),
@@ -73,16 +78,76 @@ def write_leaderboard(track: str) -> str:
 
 
 def _sheets(track: str) -> Iterator[Sheet]:
-    for budget in sorted(definition_of(catalogue.load(track)).grid[0]["evaluations"], reverse=True):
+    for budget in sorted(definition_of(load(track)).grid[0]["evaluations"], reverse=True):
         cases = shipped_cases(track, budget)
-        yield leaderboard_sheet(Leaderboard(cases, set(ENTRIES[track])).table, f"{budget:,} evaluations")
-    about = {name: own for name, own in _about().get(track, {}).items() if name in ENTRIES[track]}
+        yield leaderboard_sheet(Leaderboard(cases, set(entries_of(track))).table, f"{budget:,} evaluations")
+    about = {name: own for name, own in _about().get(track, {}).items() if name in entries_of(track)}
     rows = [
-        [name, own["library"], (ENTRIES[track][name].function.__doc__ or "").partition("\n")[0]]
+        [name, own["library"], (entries_of(track)[name].function.__doc__ or "").partition("\n")[0]]
         for name, own in about.items()
     ]
     notes = [f"Run on {text}." for text in dict.fromkeys(own["machine"] for own in about.values())]
     yield Sheet("Entries", ["entry", "library", "how it is run"], rows, notes=notes)
+
+
+def write_summary() -> str:
+    """How `integrate`, `rare_probability` and `evidence` stand to the best peer on each problem."""
+    rows = []
+    for track in (track for track in TRACKS if shipped.shipped_table(track)):
+        peers, ours = [name for name, own in entries_of(track).items() if own.package], OURS[kind_of(track)]
+        for budget in sorted(definition_of(load(track)).grid[0]["evaluations"], reverse=True):
+            cases = [case.standings for case in shipped_cases(track, budget) if ours in case.standings]
+            # A peer's failures are not charged here, and ours are: one makes the ratio 0.
+            best = [
+                min(
+                    (case[name].rmse for name in peers if name in case and case[name].rmse >= 0),
+                    default=math.inf,
+                )
+                for case in cases
+            ]
+            own = [case[ours] for case in cases]
+            ratios = np.array(
+                [
+                    min(theirs / one.rmse, _CAP) * (not one.failed)
+                    for theirs, one in zip(best, own, strict=True)
+                ]
+            )
+            if runs := sum(one.answered for one in own):
+                warned = sum(one.warned for one in own)
+                shares = [
+                    sum(one.silently_wrong for one in own) / runs,
+                    max(one.silently_wrong / one.answered for one in own),
+                    warned / runs,
+                    sum(one.covered_unwarned for one in own) / (runs - warned),
+                ]
+                gain, behind = (
+                    digits.plain(float(np.prod(ratios) ** (1 / len(ratios)))),
+                    f"{(ratios < 0.5).sum()} of {len(ratios)}",
+                )
+                rows.append(
+                    [
+                        track,
+                        f"{budget:,}",
+                        gain,
+                        behind,
+                        *map(percent, shares),
+                        digits.seconds(float(np.mean([one.seconds for one in own]))),
+                    ]
+                )
+    headers = [
+        "track",
+        "evaluations",
+        "gain",
+        "over twice the peer's",
+        "silently wrong",
+        "at worst",
+        "warned",
+        "coverage",
+        "time",
+    ]
+    sheet = Sheet("", headers, rows, range(1, 9), [f"Measured on {machine()}."], leading=1)
+    publish("docs/methods/automatic.md", "tracks", sheet)
+    return render([sheet], "text")
 
 
 def _about() -> dict[str, Any]:

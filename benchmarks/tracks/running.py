@@ -3,18 +3,14 @@
 from pathlib import Path
 
 import mcbench as mc
+from benchmarks.tracks.catalogue import load
 from benchmarks.tracks.sizing import size_missing
-from mcbench.scenarios.tracks._entries import enter_all
-from mcbench.study.track import Track
 
 SEED, TIMEOUT = 0, 900
 
 
 def run_entry(track: str, entry: str, runs: Path, workers: int | None) -> None:
     size_missing(track, entry)
-    scenario = mc.load(track)
-    assert isinstance(scenario, Track)
-    enter_all(scenario)  # again, with the sizes that have just been found
     mc.run(
-        scenario, estimators=[entry], seed=SEED, timeout=TIMEOUT, out=runs / track / entry, workers=workers
+        load(track), estimators=[entry], seed=SEED, timeout=TIMEOUT, out=runs / track / entry, workers=workers
     )

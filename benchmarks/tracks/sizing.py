@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcbench.scenarios.tracks._entries import ENTRIES
-from mcbench.study import catalogue, shipped
+from benchmarks.tracks.catalogue import entries_of, load
+from mcbench.study import shipped
 from mcbench.study.scenario import definition_of
 from mcbench.study.track import Counted, Instance
 
@@ -28,14 +28,14 @@ class Pilot(NamedTuple):
 PILOTS = {
     "openturns-subset": Pilot(0.1, 50, 6, 1.0),
     "openturns-cross-entropy": Pilot(0.1, 50, 4, 1.0),
-    "openturns-nais": Pilot(0.1, 50, 1, 0.8),
+    "openturns-nais": Pilot(0.1, 50, 2, 1.0),
     "dynesty": Pilot(0.005, 20, 1, 0.85),
 }
 
 
 def size_missing(track: str, entry: str) -> None:
     """Add to sizes.csv what it lacks for this entry, a line at a time."""
-    definition, known = definition_of(catalogue.load(track)), shipped.shipped_sizes(track, entry)
+    definition, known = definition_of(load(track)), shipped.shipped_sizes(track, entry)
     (grid,), path = definition.grid, shipped.FOLDER / "sizes.csv"
     for problem in grid["problem"] if entry in PILOTS else ():
         share, dim = PILOTS[entry].share, definition.setups["dim"](problem)
@@ -47,7 +47,7 @@ def size_missing(track: str, entry: str) -> None:
         for budget in sorted(grid["evaluations"], reverse=True):
             if (size := known.get((problem, budget))) is None:
                 size = _size(
-                    ENTRIES[track][entry].function, draw, budget, PILOTS[entry]._replace(share=share)
+                    entries_of(track)[entry].function, draw, budget, PILOTS[entry]._replace(share=share)
                 )
                 with path.open("a", newline="") as file:
                     lines = [_COLUMNS] * (not file.tell()) + [[track, entry, problem, budget, size]]

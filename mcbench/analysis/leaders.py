@@ -92,8 +92,8 @@ def _charged(case: Case) -> dict[str, float]:
 def _root_losses(group: Replicates, question: str, cell: CellResults, target: str) -> Replicates | None:
     """As errors about 0, so that the test of two MSEs serves.
 
-    A test's loss is 1 where it misses an effect or gives no p-value, so a true null has none. An interval's is the score of
-    Gneiting and Raftery (2007): its width, plus 2 / α times the distance by which it misses the truth.
+    A test's loss is 1 where it misses an effect or gives no p-value, so a true null has none. An interval's
+    is the score of Gneiting and Raftery (2007): its width, plus 2 / α times the distance of a miss.
     """
     truth, limits = cell.truths.get(target), limits_of(group, cell.level)
     if question == TESTS and group.p_value is not None and (truth != 0 or group.is_centred):

@@ -29,6 +29,7 @@ class Standing(NamedTuple):
     never_varied: int
     with_interval: int
     covered: int
+    covered_unwarned: int
     with_error: int
     silently_wrong: int
     warned: int
@@ -74,7 +75,9 @@ def cases_of(
 def standing_of(group: Replicates, truth: float | None, level: float, weights: Floats) -> Standing:
     count, lost = group.estimate.size, group.failed + group.excluded
     if count <= (truth is None):
-        return Standing(count, lost, math.nan, math.nan, 0.0, 0, 0, 0, 0, 0, group.warned, group.own_seconds)
+        return Standing(
+            count, lost, math.nan, math.nan, 0.0, 0, 0, 0, 0, 0, 0, group.warned, group.own_seconds
+        )
     squares, unit = scaled_squares(group.estimate, float(group.estimate.mean()) if truth is None else truth)
     total, noise = float(squares.sum()), np.zeros(DRAWS)
     if total and count > 1:
@@ -88,6 +91,7 @@ def standing_of(group: Replicates, truth: float | None, level: float, weights: F
         noise = (noise - noise.mean()) * math.sqrt((min(count, _BLOCKS) + 1) / (min(count, _BLOCKS) - 1))
     limits = None if truth is None else limits_of(group, level)
     covered = holds(limits, truth) if limits and truth is not None else np.zeros(0, bool)
+    is_quiet = np.ones(count, bool) if group.is_warned is None else group.is_warned != 1
     has_error = np.isfinite(group.std_error) & (truth is not None)
     wrong = np.abs(group.estimate - (truth or 0)) > SILENT_ERRORS * group.std_error + ROUNDING * abs(
         truth or 0
@@ -101,8 +105,9 @@ def standing_of(group: Replicates, truth: float | None, level: float, weights: F
         int(never_varied(group, truth)),
         covered.size,
         int(covered.sum()),
+        int((covered & is_quiet[~np.isnan(limits[0])]).sum()) if limits else 0,
         int(has_error.sum()),
-        int((has_error & wrong & (True if group.is_warned is None else group.is_warned != 1)).sum()),
+        int((has_error & wrong & is_quiet).sum()),
         group.warned,
         group.own_seconds,
         noise,

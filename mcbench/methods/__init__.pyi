@@ -18,6 +18,10 @@ from .allocation.procedure import two_stage as two_stage
 from .allocation.proportions import Proportions as Proportions
 from .allocation.proportions import choose_proportions as choose_proportions
 from .allocation.quantiles import weighted_quantiles as weighted_quantiles
+from .automatic.interface import Evidence as Evidence
+from .automatic.interface import evidence as evidence
+from .automatic.interface import integrate as integrate
+from .automatic.interface import rare_probability as rare_probability
 from .designs.antithetic import AntitheticMaps as AntitheticMaps
 from .designs.antithetic import AntitheticReflections as AntitheticReflections
 from .designs.antithetic import AntitheticRotations as AntitheticRotations

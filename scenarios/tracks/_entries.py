@@ -1,6 +1,7 @@
 """The entries that the tracks come with."""
 
 import importlib.util
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from mcbench.scenarios.tracks import _ours as ours
@@ -22,37 +23,40 @@ class Entry(NamedTuple):
     replications: int | None = None  # fewer than the track's, for one that is slow
 
 
-_PLAIN, _SOBOL = ours.on_cube("PlainMonteCarlo"), ours.on_cube("ScrambledSobol")
-_VEGAS = ours.on_cube("vegas")
+_PLAIN, _SOBOL = ours.method("PlainMonteCarlo"), ours.method("ScrambledSobol")
+_VEGAS = ours.method("vegas")
 ENTRIES = {
     "cubature": {
+        "integrate": Entry(ours.method("integrate")),
         "plain": Entry(_PLAIN),
         "sobol": Entry(_SOBOL),
-        "antithetic": Entry(ours.on_cube("AntitheticReflections")),
-        "antithetic-grid": Entry(ours.on_cube("StratifiedGrid", antithetic=True)),
-        "latin": Entry(ours.on_cube("LatinHypercube")),
-        "latin-array": Entry(ours.on_cube("RandomisedArray", latin=True)),
+        "antithetic": Entry(ours.method("AntitheticReflections")),
+        "antithetic-grid": Entry(ours.method("StratifiedGrid", antithetic=True)),
+        "latin": Entry(ours.method("LatinHypercube")),
+        "latin-array": Entry(ours.method("RandomisedArray", latin=True)),
         "vegas": Entry(_VEGAS),
-        "split-vegas": Entry(ours.on_cube("split_vegas")),
-        "miser": Entry(ours.on_cube("miser"), replications=16),
-        "divonne": Entry(ours.on_cube("divonne"), replications=8),
-        "beta-mixture": Entry(ours.on_cube("beta_mixture"), replications=8),
+        "split-vegas": Entry(ours.method("split_vegas")),
+        "miser": Entry(ours.method("miser"), replications=16),
+        "divonne": Entry(ours.method("divonne"), replications=8),
+        "beta-mixture": Entry(ours.method("beta_mixture"), replications=8),
         "scipy-sobol": Entry(scipy_qmc.sobol, "scipy"),
         "qmcpy-lattice": Entry(qmcpy_lattice.lattice, "qmcpy"),
         "vegas-package-adapting": Entry(vegas_package.adapting, "vegas"),
         "vegas-package-frozen": Entry(vegas_package.frozen, "vegas"),
     },
     "rare-events": {
+        "rare-probability": Entry(ours.method("rare_probability")),
         "plain": Entry(ours.counting_failures(_PLAIN)),
         "sobol": Entry(ours.counting_failures(_SOBOL)),
         "cross-entropy": Entry(ours.cross_entropy),
         "openturns-subset": Entry(openturns_reliability.subset, "openturns", 16),
-        "openturns-nais": Entry(openturns_reliability.nais, "openturns", 4),
+        "openturns-nais": Entry(openturns_reliability.nais, "openturns", 8),
         "openturns-cross-entropy": Entry(openturns_reliability.cross_entropy, "openturns", 16),
         "openturns-form": Entry(openturns_reliability.form, "openturns", 16),
         "openturns-multi-form": Entry(openturns_reliability.multi_form, "openturns", 16),
     },
     "evidence": {
+        "evidence": Entry(ours.method("evidence")),
         "plain": Entry(ours.from_prior),
         "vegas": Entry(ours.on_likelihood(_VEGAS)),
         "amis": Entry(ours.amis, replications=8),
@@ -62,8 +66,8 @@ ENTRIES = {
 }
 
 
-def enter_all(track: Track) -> None:
-    for name, (function, package, replications) in ENTRIES[track.name].items():
+def enter_all(track: Track, entries: Mapping[str, Entry] | None = None) -> None:
+    for name, (function, package, replications) in (entries or ENTRIES[track.name]).items():
         if package and importlib.util.find_spec(package) is None:
             track.leave_out(name, f'{package} is not installed; pip install ".[peers]" in a clone of mcbench')
         else:

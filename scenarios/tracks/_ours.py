@@ -12,12 +12,12 @@ from mcbench.scenarios.tracks._problems import Function
 Entry = Callable[..., mc.Estimate]
 
 
-def on_cube(name: str, **settings: object) -> Entry:
+def method(name: str, **settings: object) -> Entry:
     """A design or a function of `mcbench.methods`, which is imported only if it runs."""
 
     def entry(f: Function, dim: int, evaluations: int, rng: np.random.Generator) -> mc.Estimate:
-        method = getattr(mc.methods, name)
-        integrate = method(**settings).integrate if isinstance(method, type) else method
+        found = getattr(mc.methods, name)
+        integrate = found(**settings).integrate if isinstance(found, type) else found
         return integrate(f, dim, evaluations=evaluations, rng=rng)
 
     entry.__doc__ = f"mc.methods.{name}"

@@ -1,0 +1,274 @@
+"""The three functions that users call."""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcbench.errors import InputError, MonteCarloWarning
+from mcbench.methods.arrays import Floats, as_rng, as_size
+from mcbench.methods.automatic import domains
+from mcbench.methods.automatic.checks import Outcome
+from mcbench.methods.automatic.procedure import LEAST_EVALUATIONS, Procedure
+from mcbench.methods.automatic.target import Kind, Target
+from mcbench.methods.estimate import Estimate
+
+Function = Callable[..., Any]
+Seed = np.random.Generator | int | None
+_MOST_DIMENSIONS = 2000
+
+
+@dataclass(frozen=True, slots=True)
+class Evidence(Estimate):
+    """An estimate of log Z, with weighted draws from the posterior.
+
+    Parameters
+    ----------
+    draws : ndarray of shape (n, dim)
+        Points as the log likelihood takes them.
+    weights : ndarray of shape (n,)
+        They add up to 1. The other fields are those of `Estimate`.
+
+    Examples
+    --------
+    >>> import mcbench as mc
+    >>> found = mc.methods.evidence(lambda x: -200 * (x[:, 0] - 0.3) ** 2, 1, evaluations=4000, rng=0)
+    >>> round(float(found.weights @ found.draws[:, 0]), 2)
+    0.3
+    """
+
+    draws: Floats = field(default_factory=lambda: np.empty((0, 0)), repr=False, compare=False)
+    weights: Floats = field(default_factory=lambda: np.empty(0), repr=False, compare=False)
+
+
+def integrate(
+    f: Function,
+    dim: int,
+    *,
+    evaluations: int,
+    rng: Seed,
+    lower: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
+    inputs: Any = None,
+    vectorized: bool | None = None,
+) -> Estimate:
+    """Estimate ∫ f over the unit cube or a box, or the mean of f under some distributions.
+
+    Part of the budget explores f, and fits a mixture to |f| and a tensor train to f. The rest goes on
+    independently scrambled Sobol points, with the mixture's components (Tan 2004) and the train as controls.
+    It warns where its own checks fail. It cannot see a peak that is so narrow, and so far from the rest,
+    that f gives no sign of it at any point tried.
+
+    Parameters
+    ----------
+    f : callable
+        It takes an (n, dim) array and gives n finite numbers, or an (n, m) array for m outputs.
+    dim : int
+    evaluations : int
+        The most points at which `f` is evaluated; at least 100.
+    rng : numpy.random.Generator, int or None
+    lower, upper : float or array_like, optional
+        The box, by default from 0 to 1. Limits may be infinite, and then `f` should vary on a scale near 1.
+    inputs : SciPy distribution or sequence of them, optional
+        In place of a box: independent laws, one for all the axes or one for each, or a multivariate normal.
+    vectorized : bool, optional
+        False for a function of one point. By default that is found out by trying.
+
+    Returns
+    -------
+    Estimate
+        For several outputs, `value` and `std_error` are arrays. The diagnostics are the effective size `ess`
+        and `pareto_k` of the `final_draws`, their `components`, the `tops` that searches found, and whether
+        the `tensor_train` was used.
+
+    Examples
+    --------
+    >>> import numpy as np, mcbench as mc
+    >>> bell = lambda x: np.exp(-(x**2).sum(axis=1))
+    >>> found = mc.methods.integrate(bell, 2, lower=-np.inf, upper=np.inf, evaluations=10_000, rng=0)
+    >>> round(found.value, 3)
+    3.142
+    """
+    dim = _dimension(dim)
+    if inputs is None:
+        domain = domains.box(dim, 0 if lower is None else lower, 1 if upper is None else upper)
+    elif lower is not None or upper is not None:
+        raise InputError("give limits or inputs, not both; to truncate a distribution, make f zero outside")
+    else:
+        domain = domains.distributed_as(inputs, dim, "inputs")
+    procedure, outcome = _run(f, "integrand", dim, domain, evaluations, rng, vectorized)
+    target = procedure.target
+    if outcome is None:
+        bound = _never_found(procedure, "the integrand was zero", "the share of the domain where it is not")
+        shape = procedure.pool.batches[0].heights.directions.shape[1:] if target.has_several_outputs else ()
+        value, error = np.zeros(shape), np.full(shape, bound / 2)
+        return _estimate(procedure, value, error, None, {"bound": bound})
+    value, error = (_unscaled(own, outcome.log_unit) for own in (outcome.value, outcome.error))
+    if target.has_several_outputs:
+        return _estimate(procedure, value, error, outcome.dof, outcome.diagnostics)
+    log_value = math.log(outcome.value[0]) + outcome.log_unit if outcome.value[0] > 0 else None
+    return _estimate(procedure, value[0], error[0], outcome.dof, outcome.diagnostics, log_value=log_value)
+
+
+def rare_probability(
+    g: Function, dim: int, *, evaluations: int, rng: Seed, inputs: Any = None, vectorized: bool | None = None
+) -> Estimate:
+    """Estimate P[g(X) ≤ 0], however small, for a standard normal X.
+
+    A population and searches from scattered starts look for the event's regions. Independently scrambled
+    Sobol points then come from a mixture that is fitted to them, with its components as controls (Tan 2004).
+    It warns where its own checks fail. It can miss a region towards which g gives no slope, above all in
+    many dimensions.
+
+    Parameters
+    ----------
+    g : callable
+        It takes an (n, dim) array and gives n numbers. It helps if they fall steadily towards the event.
+    dim, evaluations, rng, vectorized
+        As for `integrate`.
+    inputs : SciPy distribution or sequence of them, optional
+        The law of X, as for `integrate`.
+
+    Returns
+    -------
+    Estimate
+        With the diagnostics of `integrate`. If the event was never met, it warns, and gives 0 with `upper`
+        as a bound.
+
+    Examples
+    --------
+    >>> import mcbench as mc
+    >>> found = mc.methods.rare_probability(lambda x: 10 - x.sum(axis=1), 4, evaluations=5000, rng=0)
+    >>> f"{found.value:.1e}"
+    '2.9e-07'
+    """
+    dim = _dimension(dim)
+    domain = domains.standard_normal() if inputs is None else domains.distributed_as(inputs, dim, "inputs")
+    procedure, outcome = _run(g, "limit state", dim, domain, evaluations, rng, vectorized)
+    if outcome is None:
+        bound = _never_found(procedure, "g was positive", "the probability")
+        return _estimate(procedure, 0.0, bound / 2, None, {"bound": bound}, lower=0.0, upper=bound)
+    value, error = (float(_unscaled(own, outcome.log_unit)[0]) for own in (outcome.value, outcome.error))
+    if value > 0.5:  # its complement may be the rare event
+        error = max(error, 1 / max(outcome.diagnostics["final_draws"], 1))
+    log_value = min(math.log(outcome.value[0]) + outcome.log_unit, 0) if outcome.value[0] > 0 else None
+    return _estimate(
+        procedure, min(max(value, 0), 1), error, outcome.dof, outcome.diagnostics, log_value=log_value
+    )
+
+
+def evidence(
+    log_likelihood: Function,
+    dim: int,
+    *,
+    evaluations: int,
+    rng: Seed,
+    prior: Any = None,
+    vectorized: bool | None = None,
+) -> Evidence:
+    """Estimate log Z, where Z is the mean of the likelihood under the prior, and draw from the posterior.
+
+    It is the procedure of `integrate`, in logs, with more of the budget spent on exploring. It warns where
+    its own checks fail. It can miss a mode whose basin holds none of the searches' starts and none of the
+    population.
+
+    Parameters
+    ----------
+    log_likelihood : callable
+        It takes an (n, dim) array and gives n numbers, which may be −inf.
+    dim, evaluations, rng, vectorized
+        As for `integrate`.
+    prior : SciPy distribution or sequence of them, optional
+        As `inputs` of `integrate`. By default it is uniform on the unit cube.
+
+    Returns
+    -------
+    Evidence
+        `value` and `std_error` are those of log Z. The diagnostics are those of `integrate`.
+
+    Examples
+    --------
+    >>> import mcbench as mc
+    >>> from scipy import stats
+    >>> observed = lambda mu: stats.norm.logpdf(1.0, mu[:, 0], 0.1)
+    >>> round(mc.methods.evidence(observed, 1, prior=stats.norm(), evaluations=4000, rng=0).value, 2)
+    -1.42
+    """
+    dim = _dimension(dim)
+    domain = domains.box(dim, 0, 1) if prior is None else domains.distributed_as(prior, dim, "prior")
+    procedure, outcome = _run(log_likelihood, "log likelihood", dim, domain, evaluations, rng, vectorized)
+    spent = evaluations - procedure.target.left
+    if outcome is None or not len(outcome.z):
+        bound = _never_found(procedure, "the likelihood was zero", "the prior probability of its support")
+        return Evidence(-math.inf, math.inf, None, spent, {"bound": bound}, draws=np.empty((0, dim)))
+    weights = np.exp(outcome.log_weights - outcome.log_weights.max())
+    value = math.log(outcome.value[0]) + outcome.log_unit
+    error = math.hypot(float(_unscaled(outcome.error, outcome.log_unit - value)[0]), 1e-15 * value)
+    draws = domain.place(outcome.z)[0]
+    return Evidence(
+        float(value),
+        error,
+        outcome.dof,
+        int(spent),
+        outcome.diagnostics,
+        draws=draws,
+        weights=weights / weights.sum(),
+    )
+
+
+def _dimension(dim: int) -> int:
+    if (dim := as_size(dim, "dim")) > _MOST_DIMENSIONS:
+        raise InputError(f"dim is {dim:,}, and the limit is {_MOST_DIMENSIONS:,}; use ScrambledSobol")
+    return dim
+
+
+def _run(
+    function: Function,
+    kind: Kind,
+    dim: int,
+    domain: domains.Domain,
+    evaluations: int,
+    rng: Seed,
+    vectorized: bool | None,
+) -> tuple[Procedure, Outcome | None]:
+    budget, generator = as_size(evaluations, "evaluations", LEAST_EVALUATIONS), as_rng(rng)
+    procedure = Procedure(Target(function, kind, dim, domain, budget, vectorized), generator)
+    outcome = procedure.run(keep_draws=kind == "log likelihood")
+    if outcome and outcome.doubts:
+        warnings.warn("; also, ".join(outcome.doubts), MonteCarloWarning, stacklevel=3)
+    return procedure, outcome
+
+
+def _never_found(procedure: Procedure, finding: str, quantity: str) -> float:
+    """A 95% bound by the rule of three, on the prior's own draws."""
+    batches = (own for own in procedure.pool.batches if own.mixture.components[0].is_prior)
+    bound, spent = (
+        3 / sum(len(own.log_density) for own in batches),
+        procedure.target.budget - procedure.target.left,
+    )
+    if procedure.target.is_event and (population := procedure.pool.population):
+        bound = min(bound, 30 * math.exp(population.log_mass))  # the event lies within the last level
+    warnings.warn(
+        f"{finding} at all {spent:,} points that were tried, so all that is known is that {quantity} is "
+        f"below about {bound:.1g}; use more evaluations, a smaller domain, or a function that slopes "
+        "towards the region",
+        MonteCarloWarning,
+        stacklevel=3,
+    )
+    return bound
+
+
+def _unscaled(values: Floats, log_unit: float) -> Floats:
+    with np.errstate(divide="ignore", over="ignore", under="ignore"):
+        return np.sign(values) * np.exp(np.log(np.abs(values)) + log_unit)
+
+
+def _estimate(
+    procedure: Procedure, value: Any, error: Any, dof: int | None, diagnostics: dict[str, float], **more: Any
+) -> Estimate:
+    value, error = (own if np.ndim(own) else float(own) for own in (value, error))
+    return Estimate(value, error, dof, procedure.target.budget - procedure.target.left, diagnostics, **more)

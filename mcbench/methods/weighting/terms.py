@@ -10,11 +10,14 @@ from numpy.typing import ArrayLike
 from mcbench.errors import EstimationError, InputError, MonteCarloWarning
 from mcbench.methods.arrays import Floats, as_counts, as_table, as_vector, check_finite, check_log_density
 from mcbench.methods.estimate import Estimate
+from mcbench.methods.weight_checks import warn_of_weights, worth_checking
 from mcbench.methods.weighting import kernels
 
 _ONES = np.empty(0)  # the kernels read an empty vector as all ones
 _ONE_STRATUM = np.empty(0, dtype=np.int64)
 _LOG_LARGEST = math.log(np.finfo(float).max)
+_ROUNDING = 1e-12
+_REMEDY = "draw from a proposal that is nearer to the integrand and has heavier tails (see defensive)"
 
 
 class Weighed(NamedTuple):
@@ -85,18 +88,29 @@ def conclude(
     value: float | None = None,
     fitted: int = 0,
     ratio: bool = False,
+    checked: bool = True,
 ) -> Estimate:
     """The estimate whose error is that of the mean of `influence`. By default it is that mean."""
     strata = _ONE_STRATUM if counts is None else as_counts(counts, influence.size)
     mean, error, dof = kernels.mean_and_error(influence, strata, fitted)
     value = mean if value is None else value
     log_scale = weighed.log_term_scale - (weighed.log_weight_scale if ratio else 0)
+    draws, ess, share = influence.size, weighed.integrand_ess, weighed.largest_share
+    diagnostics = {"ess": weighed.ess, "integrand_ess": ess, "largest_share": share}
+    suspect = checked and (
+        worth_checking(draws, ess, share)
+        or (ratio and worth_checking(draws, weighed.ess, 1 / kernels.total(weighed.weights)))
+    )
+    # Controls that leave no residual make the estimate exact, whatever the weights.
+    if suspect and not (fitted and error * draws < _ROUNDING / share):
+        terms = (weighed.terms, weighed.weights) if ratio else (weighed.terms,)
+        diagnostics |= warn_of_weights("the integrand", _REMEDY, *terms, always=False)
     return Estimate(
         _unscaled(value, log_scale),
         _unscaled(error, log_scale) if dof else None,
         dof or None,
-        influence.size,
-        {"ess": weighed.ess, "integrand_ess": weighed.integrand_ess, "largest_share": weighed.largest_share},
+        draws,
+        diagnostics,
         math.log(value) + log_scale if value > 0 else None,
     )
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from mcbench.errors import InputError, unknown
 from mcbench.methods.adaptive.beta_fit import BetaProducts, fit_by_em, fit_by_least_squares, seeded
-from mcbench.methods.adaptive.loop import AdaptiveEstimate, AdaptiveStage, adaptive_importance, log_terms
+from mcbench.methods.adaptive.loop import AdaptiveEstimate, AdaptiveStage, adaptive_importance
 from mcbench.methods.adaptive.moments import tempered
 from mcbench.methods.adaptive.pooling import Pooling
+from mcbench.methods.adaptive.stage import log_terms
 from mcbench.methods.arrays import as_rng, as_size
 from mcbench.methods.integrand import Function
 

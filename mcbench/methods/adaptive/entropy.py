@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from mcbench.errors import InputError, MonteCarloWarning
+from mcbench.methods.adaptive.agreement import check_agreement
+from mcbench.methods.adaptive.causes import strayed
+from mcbench.methods.adaptive.checks import check_terms, forgot, log_error_of
 from mcbench.methods.adaptive.families import Family, as_family, matched, moments_for
 from mcbench.methods.adaptive.loop import (
     AdaptiveEstimate,
     AdaptiveStage,
     adaptive_importance,
-    log_terms,
     run_stages,
     stage_estimate,
     stage_sizes,
@@ -21,8 +23,15 @@ from mcbench.methods.adaptive.loop import (
     with_history,
 )
 from mcbench.methods.adaptive.pooling import Pooling, check_pooling, pool_stages
+from mcbench.methods.adaptive.stage import log_terms
 from mcbench.methods.arrays import Floats
+from mcbench.methods.caution import caution
+from mcbench.methods.estimate import Estimate
 from mcbench.methods.integrand import Function, Integrand
+
+_ELITE, _LARGEST_ELITE = 0.01, 0.25
+_FEWEST_PER_COORDINATE, _DRAWS_PER_COORDINATE = 2, 5
+_REMEDY = "use more draws in each stage or a larger elite, or a start with heavier tails"
 
 
 def cross_entropy(
@@ -34,7 +43,7 @@ def cross_entropy(
     threshold: float | None = None,
     start: Family | None = None,
     stages: int | Sequence[float] = 10,
-    elite: float = 0.01,
+    elite: float | None = None,
     pooling: Pooling = "sqrt",
 ) -> AdaptiveEstimate:
     """Estimate the mean of `f` under `nominal`, or with a `threshold` the chance that f(X) ≥ threshold.
@@ -44,13 +53,43 @@ def cross_entropy(
     weighted by |f| p/q (Owen, equation 10.16). The rest is as in `adaptive_importance`.
 
     For a rare event (Algorithm 10.2) each stage aims instead at the level that its top `elite` share reached,
-    until that passes the threshold; leave at least ten draws in that share. Only the stages after that are
-    pooled. Which they are is settled before they are drawn, so the estimate stays unbiased. The diagnostic
+    until that passes the threshold. Only the stages after that are pooled.
+    Which they are is settled before they are drawn, so the estimate stays unbiased. The diagnostic
     `climbing_stages` counts the others. If they are all there was, the last one is returned with a warning,
     and `converged` is 0 if even that one fell short.
 
     An event with several separate causes defeats it: the proposal tilts to one, and the estimate misses the
-    others with a small standard error.
+    others. It warns if earlier stages saw such a cause, and if the weights fall on a handful of draws or have
+    a heavy tail (the diagnostic `pareto_k`).
+
+    Parameters
+    ----------
+    f : callable
+        From (n, d) points to n numbers.
+    nominal : distribution or callable
+        Or its normalised log density.
+    evaluations : int
+        The draws in all.
+    rng : numpy.random.Generator
+    stages : int or sequence of float
+        Their number, or their shares of the evaluations.
+    threshold : float, optional
+    start : NormalFamily, BernoulliFamily or PoissonFamily, optional
+    elite : float, optional
+        By default 0.01. Where that would leave under two draws for each coordinate, it is the share that
+        leaves five, up to 0.25.
+    pooling : {"sqrt", "equal", "last", "inverse-variance"}
+        See `pool_stages`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mcbench as mc
+    >>> rng = np.random.default_rng(0)
+    >>> normal = mc.methods.NormalFamily([0])
+    >>> tail = mc.methods.cross_entropy(lambda x: x[:, 0], normal, threshold=5, evaluations=20_000, rng=rng)
+    >>> f"{tail.value:.0e}"
+    '3e-07'
     """
     start = (
         as_family(nominal, "nominal, when start is not given,")
@@ -70,7 +109,7 @@ def cross_entropy(
         )
     check_pooling(pooling)
     sizes = stage_sizes(evaluations, stages)
-    ladder = _Ladder(threshold, elite)
+    ladder = _Ladder(threshold, _default_elite(len(start.mean), sizes[0]) if elite is None else elite)
     history = run_stages(start, weigher(Integrand(f), nominal, rng), ladder.update, sizes)
     ladder.climb(history[-1].values)
     estimates = [stage_estimate(stage, (stage.values >= threshold).astype(np.float64)) for stage in history]
@@ -83,6 +122,10 @@ def cross_entropy(
         )
         warnings.warn(f"{message}; use more stages or a smaller elite", MonteCarloWarning, stacklevel=2)
     pooled = pool_stages(estimates[first:], pooling=pooling, sizes=sizes[first:])
+    checks = {}
+    if climbing < len(sizes):
+        checks = _check(history, ladder.levels[:climbing], pooled)
+        check_agreement(pooled, estimates[first:], sizes[first:])
     return with_history(
         replace(pooled, evaluations=sum(sizes)),
         estimates,
@@ -90,7 +133,30 @@ def cross_entropy(
         converged=float(converged),
         climbing_stages=float(climbing),
         integrand_ess=estimates[-1].diagnostics["integrand_ess"],
+        **checks,
     )
+
+
+def _default_elite(dim: int, size: int) -> float:
+    """Noise in a mean fitted to m draws multiplies the weights' variance by about exp(dim / m)."""
+    if _ELITE * size >= _FEWEST_PER_COORDINATE * dim:
+        return _ELITE
+    return min(_DRAWS_PER_COORDINATE * dim / size, _LARGEST_ELITE)
+
+
+def _check(history: Sequence[AdaptiveStage], levels: Sequence[float], pooled: Estimate) -> dict[str, float]:
+    """Warn if need be, and give the diagnostics. `levels` end with the first that was the threshold."""
+    logs = [np.where(stage.values >= levels[-1], stage.log_weights, -np.inf) for stage in history]
+    diagnostics, log_error = check_terms(logs[len(levels) :], _REMEDY), log_error_of(pooled)
+    if log_error < np.inf and (
+        forgot(history, logs, log_error) or strayed(history, levels, history[-1], log_error)
+    ):
+        caution(
+            "the event seems to have several separate causes: earlier stages scored high in a region that "
+            "the last proposal does not reach, so the estimate may be too low; estimate each cause by "
+            "itself, or sample from a Mixture with a tilt towards each"
+        )
+    return diagnostics
 
 
 def _towards_integrand(history: Sequence[AdaptiveStage]) -> Family:

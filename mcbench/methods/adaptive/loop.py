@@ -2,18 +2,22 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from mcbench.errors import EstimationError, InputError
+from mcbench.methods.adaptive.agreement import check_agreement
+from mcbench.methods.adaptive.checks import check_staged_mean, check_staged_ratio
 from mcbench.methods.adaptive.pooling import Pooling, check_pooling, fixed_weights, pool_stages
+from mcbench.methods.adaptive.stage import AdaptiveStage
 from mcbench.methods.arrays import Floats, as_rng, as_size, check_finite, check_log_density
 from mcbench.methods.estimate import Estimate
 from mcbench.methods.integrand import Function, Integrand, call_on_points, warn_of_zeros
 from mcbench.methods.proposals import as_proposal
-from mcbench.methods.weighting.plain import importance, self_normalised
+from mcbench.methods.weighting.plain import weighted_ratio
 from mcbench.methods.weighting.shares import allocate
+from mcbench.methods.weighting.terms import conclude, weigh
 
 Sampler = TypeVar("Sampler")
 Drawn = TypeVar("Drawn")
@@ -29,15 +33,6 @@ class AdaptiveEstimate(Estimate):
     def __repr__(self) -> str:
         shared = ", ".join(f"{field.name}={getattr(self, field.name)!r}" for field in fields(Estimate))
         return f"AdaptiveEstimate({shared}, stages=<{len(self.stages)}>, proposal={self.proposal!r})"
-
-
-class AdaptiveStage(NamedTuple):
-    """One stage's proposal q, its (n, d) points, log p − log q at each, and the integrand at each."""
-
-    proposal: Any
-    points: Floats
-    log_weights: Floats
-    values: Floats
 
 
 def adaptive_importance(
@@ -61,8 +56,41 @@ def adaptive_importance(
     Whatever `update` does, the estimate is unbiased if every proposal covers the support of f × nominal and
     `pooling` (see `pool_stages`) has fixed weights. `ratio` self-normalises, for a nominal density known up
     to a constant: numerator and denominator are then pooled apart, the bias is O(1/n), and the diagnostic
-    `log_z` is the log of that constant. Adaptation can settle on one of several modes, and no error bar
-    shows it.
+    `log_z` is the log of that constant.
+
+    It warns if the later stages' weights fall on a handful of draws or have a heavy tail (the diagnostic
+    `pareto_k`), if the last proposal has dropped mass that earlier stages saw, or if the stages disagree.
+    A mode that no stage comes near leaves no sign.
+
+    Parameters
+    ----------
+    f : callable
+        From (n, d) points to n numbers.
+    nominal : distribution or callable
+    start : proposal
+    update : callable
+        From the list of each `AdaptiveStage` so far to the next proposal.
+    evaluations : int
+        The draws in all.
+    rng : numpy.random.Generator
+    stages : int or sequence of float
+        Their number, or their shares of the evaluations.
+    pooling : {"sqrt", "equal", "last", "inverse-variance"}
+        See `pool_stages`.
+    ratio : bool
+        Whether to self-normalise.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mcbench as mc
+    >>> rng = np.random.default_rng(0)
+    >>> normal = mc.methods.NormalFamily
+    >>> found = mc.methods.adaptive_importance(
+    ...     lambda x: np.exp(x[:, 0]), normal(0), normal(0), lambda _: normal(1), evaluations=5000, rng=rng
+    ... )
+    >>> round(found.log_value, 1)
+    0.5
     """
     check_pooling(pooling)
     if not callable(update):
@@ -70,13 +98,18 @@ def adaptive_importance(
     integrand = Integrand(f)
     history = run_stages(start, weigher(integrand, nominal, rng), update, stage_sizes(evaluations, stages))
     if ratio:
-        return pooled_ratio(history, pooling)
+        estimate = pooled_ratio(history, pooling)
+        checks = check_staged_ratio(history, estimate)
+        return replace(estimate, diagnostics={**estimate.diagnostics, **checks})
     estimates = [stage_estimate(stage) for stage in history]
     if not any(estimate.diagnostics["integrand_ess"] for estimate in estimates):
         warn_of_zeros("f × the nominal density", integrand.evaluations)
-    pooled = pool_stages(estimates, pooling=pooling, sizes=[len(stage.points) for stage in history])
+    sizes = [len(stage.points) for stage in history]
+    pooled = pool_stages(estimates, pooling=pooling, sizes=sizes)
+    checks = check_staged_mean(history, pooled)
+    check_agreement(pooled, estimates, sizes)
     last_ess = estimates[-1].diagnostics["integrand_ess"]
-    return with_history(pooled, estimates, history[-1].proposal, integrand_ess=last_ess)
+    return with_history(pooled, estimates, history[-1].proposal, integrand_ess=last_ess, **checks)
 
 
 def run_stages(
@@ -124,13 +157,8 @@ def stage_estimate(stage: AdaptiveStage, values: Floats | None = None) -> Estima
     values = stage.values if values is None else values
     if not values[stage.log_weights > -np.inf].any():  # usual in early stages, and no cause for a warning
         return Estimate(0.0, 0.0, evaluations=len(values), diagnostics={"integrand_ess": 0.0})
-    return importance(stage.log_weights, values)
-
-
-def log_terms(stage: AdaptiveStage) -> Floats:
-    """log |f| p/q: the weights that turn a stage's draws into a sample of the best proposal."""
-    with np.errstate(divide="ignore"):
-        return stage.log_weights + np.log(np.abs(stage.values))
+    weighed = weigh(stage.log_weights, values)
+    return conclude(weighed, weighed.terms, None, checked=False)
 
 
 def pooled_ratio(history: Sequence[AdaptiveStage], pooling: Pooling) -> AdaptiveEstimate:
@@ -149,7 +177,8 @@ def pooled_ratio(history: Sequence[AdaptiveStage], pooling: Pooling) -> Adaptive
     if by_variance:
         pooled = pool_stages([ratio for ratio in estimates if not np.isnan(ratio.value)], pooling=pooling)
     else:
-        pooled = self_normalised(log_weights, np.concatenate([stage.values for stage, _ in used]))
+        values = np.concatenate([stage.values for stage, _ in used])
+        pooled = weighted_ratio(weigh(log_weights, values), checked=False)
     log_z = float(np.logaddexp.reduce(log_weights))
     return with_history(
         replace(pooled, evaluations=int(sizes.sum())), estimates, history[-1].proposal, log_z=log_z
@@ -161,7 +190,7 @@ def stage_ratio(stage: AdaptiveStage) -> Estimate:
         return Estimate(np.nan, evaluations=len(stage.points))
     if not stage.values[stage.log_weights > -np.inf].any():
         return Estimate(0.0, 0.0, evaluations=len(stage.points))
-    return self_normalised(stage.log_weights, stage.values)
+    return weighted_ratio(weigh(stage.log_weights, stage.values), checked=False)
 
 
 def with_history(

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from mcbench.errors import unknown
+from mcbench.methods.adaptive.checks import check_ratio
 from mcbench.methods.adaptive.families import Family, as_family, matched, moments_for
 from mcbench.methods.adaptive.loop import (
     AdaptiveEstimate,
@@ -42,6 +43,34 @@ def moment_matching(
     start sooner; the second works with stages as small as one draw. The rest is as in `adaptive_importance`.
 
     It fails when one member of the family cannot cover the target: far modes, or heavier tails.
+
+    Parameters
+    ----------
+    f : callable
+        From (n, d) points to n numbers.
+    target : distribution or callable
+        Or its log density, up to a constant.
+    start : NormalFamily, BernoulliFamily or PoissonFamily
+    evaluations : int
+        The draws in all.
+    rng : numpy.random.Generator
+    stages : int or sequence of float
+        Their number, or their shares of the evaluations.
+    update : {"recent", "cumulative"}
+    pooling : {"sqrt", "equal", "last", "inverse-variance"}
+        See `pool_stages`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mcbench as mc
+    >>> rng = np.random.default_rng(0)
+    >>> start = mc.methods.NormalFamily(0, 4)
+    >>> found = mc.methods.moment_matching(
+    ...     lambda x: x[:, 0], lambda x: -((x[:, 0] - 3) ** 2) / 2, start, evaluations=10_000, rng=rng
+    ... )
+    >>> round(found.value, 1)
+    3.0
     """
     if update not in ("recent", "cumulative"):
         raise unknown("update", update, ["recent", "cumulative"])
@@ -83,7 +112,33 @@ def amis(
     draws, and no pooling rule is needed. The work grows with the square of the number of stages.
 
     The mixture depends on the draws that it weights, so even `log_z` comes from a biased estimate, and the
-    standard error, which treats the mixture as fixed, is approximate.
+    standard error, which treats the mixture as fixed, is approximate. It warns if the mixture weights fall
+    on a handful of draws or have a heavy tail (the diagnostic `pareto_k`); `log_z` is then too low.
+
+    Parameters
+    ----------
+    f : callable
+        From (n, d) points to n numbers.
+    target : distribution or callable
+        Or its log density, up to a constant.
+    start : NormalFamily, BernoulliFamily or PoissonFamily
+    evaluations : int
+        The draws in all.
+    rng : numpy.random.Generator
+    stages : int or sequence of float
+        Their number, or their shares of the evaluations.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mcbench as mc
+    >>> rng = np.random.default_rng(0)
+    >>> start = mc.methods.NormalFamily(0, 4)
+    >>> found = mc.methods.amis(
+    ...     lambda x: x[:, 0], lambda x: -((x[:, 0] - 3) ** 2) / 2, start, evaluations=10_000, rng=rng
+    ... )
+    >>> round(found.value, 1)
+    3.0
     """
     mixture = _Remixed()
     draw = weigher(Integrand(f), target, rng)
@@ -94,7 +149,10 @@ def amis(
         return matched(history[-1].proposal, moments_for(start, points, log_weights))
 
     history = run_stages(as_family(start, "start"), draw, match, stage_sizes(evaluations, stages))
-    return replace(pooled_ratio(mixture.reweigh(history), "equal"), stages=tuple(map(stage_ratio, history)))
+    remixed = mixture.reweigh(history)
+    estimate = pooled_ratio(remixed, "equal")
+    diagnostics = {**estimate.diagnostics, **check_ratio(remixed)}
+    return replace(estimate, diagnostics=diagnostics, stages=tuple(map(stage_ratio, history)))
 
 
 class _Remixed:

@@ -21,6 +21,11 @@ def _peak(x: np.ndarray) -> np.ndarray:
     return np.exp(-20 * np.einsum("nd,nd->n", x, x))
 
 
+def _ridge(x: np.ndarray) -> np.ndarray:
+    x -= x.mean(axis=1, keepdims=True)
+    return np.exp(-100 * np.einsum("nd,nd->n", x, x))
+
+
 class Integrate:
     params = list(METHODS)
     param_names = ["method"]
@@ -34,6 +39,10 @@ class Integrate:
 
     def time_large(self, name: str) -> None:
         self.integrate(_peak, 6, evaluations=200_000, rng=np.random.default_rng(0))
+
+    def time_ridge(self, name: str) -> None:
+        """No product fits it, so Vegas refits its map."""
+        self.integrate(_ridge, 4, evaluations=50_000, rng=np.random.default_rng(0))
 
     def peakmem_large(self, name: str) -> None:
         self.integrate(_peak, 6, evaluations=2_000_000, rng=np.random.default_rng(0))

@@ -92,6 +92,7 @@ def test_classic_vegas_has_the_error_of_lepages_package_without_its_stratificati
     assert_close(ours, 1, 0.01)
 
 
+@pytest.mark.filterwarnings("ignore::mcbench.MonteCarloWarning")  # 200 draws a stage hardly see the peak
 def test_vegas_is_unbiased_by_default_where_inverse_variance_pooling_is_not():
     def runs(**options):
         peak = gaussian_peak(0.3, 0.015, 2)
@@ -193,6 +194,7 @@ def test_partitions_gain_on_an_off_centre_peak(method):
     assert {run.evaluations for run in runs} == {20_000}
 
 
+@pytest.mark.filterwarnings("ignore:poor overlap")  # few points land on the peak without dither
 def test_dither_helps_miser_with_a_central_peak():
     def typical_error(dither):
         peak = gaussian_peak(0.5, 0.03, 4)

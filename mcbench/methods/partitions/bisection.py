@@ -1,6 +1,9 @@
 """Press and Farrar's Miser (Owen, section 10.6)."""
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 
 from mcbench.errors import InputError
 from mcbench.methods.arrays import Floats, Ints, as_rng, as_size
@@ -33,9 +36,36 @@ def miser(
     each side. Ties between axes are broken at random. All boxes of one depth are evaluated in one call of
     `f`.
 
+    Two steps are added. A half inherits the pilot points that fell in it, and draws only those that it lacks.
+    And if just r pilot points of one half lie outside the other's range, the other's term is at least
+    1/√(r + 1) of the first's, so that a half is not starved on the evidence of a point or two.
+
     Unbiased, and it uses exactly `evaluations`. The diagnostics are the number of `regions` and the
-    `search_share` that went on pilots, which is over a half in large runs. It needs structure along the axes;
-    a half whose pilot misses a narrow peak is starved, and the standard error is then too small.
+    `search_share` that went on pilots. It needs structure along the axes. A half whose pilot misses a narrow
+    peak gets few points, and the standard error is then too small. It warns if a handful of the fresh points
+    carry the estimate, or if their parts in it have a heavy tail.
+
+    Parameters
+    ----------
+    f : callable
+        From (n, dim) points to n numbers.
+    dim, evaluations : int
+        The cube's dimension, and the most points at which to evaluate `f`.
+    rng : numpy.random.Generator
+    dither : float
+        From 0 to below 1.
+    pilot : float
+        The size of a box's pilot, as a share of its evaluations.
+    least : int
+        The fewest points in a pilot or a box.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mcbench as mc
+    >>> rng = np.random.default_rng(0)
+    >>> round(mc.methods.miser(lambda x: x.prod(axis=1), 2, evaluations=20_000, rng=rng).value, 2)
+    0.25
     """
     dim, least = as_size(dim, "dim"), as_size(least, "least", 2)
     if not 0 <= dither < 1:
@@ -45,16 +75,21 @@ def miser(
     integrand, rng = Integrand(f), as_rng(rng)
     lower, upper = np.zeros((1, dim)), np.ones((1, dim))
     budgets = np.array([as_size(evaluations, "evaluations", 2)])
-    leaves = []
+    leaves, sample = [], _Pilot(np.empty((0, dim)), np.empty(0), np.empty(0, dtype=np.int64))
     while True:
         split = budgets >= 4 * least
         leaves.append((lower[~split], upper[~split], budgets[~split]))
         if not split.any():
             break
         lower, upper, budgets = lower[split], upper[split], budgets[split]
-        pilots = np.maximum((pilot * budgets).astype(np.int64), least)
+        sample = sample.within(split)
+        wanted = np.maximum((pilot * budgets).astype(np.int64), least)
+        pilots = np.maximum(wanted - np.bincount(sample.boxes, minlength=len(budgets)), 0)
+        sample = sample.extended(integrand, sample_boxes(lower, upper, pilots, rng), pilots)
         fractions = (1 + dither * rng.choice([-1.0, 1.0], lower.shape)) / 2
-        axes, cuts, left_shares = _best_cuts(integrand, lower, upper, fractions, pilots, rng)
+        cuts = lower + fractions * (upper - lower)
+        axes, left_shares = _best_cuts(sample, cuts, fractions, rng)
+        sample = sample.halved(axes, cuts)
         left = least + np.rint(left_shares * (budgets - pilots - 2 * least)).astype(np.int64)
         on_axis = np.arange(dim) == axes[:, None]
         lower = np.concatenate([lower, np.where(on_axis, cuts, lower)])
@@ -66,30 +101,53 @@ def miser(
     return estimate
 
 
+class _Pilot(NamedTuple):
+    """The pilot points so far, f at each, and the box that each lies in."""
+
+    points: Floats
+    values: Floats
+    boxes: Ints
+
+    def within(self, kept: NDArray[np.bool_]) -> "_Pilot":
+        """The points of these boxes, which are numbered afresh."""
+        inside = kept[self.boxes]
+        return _Pilot(self.points[inside], self.values[inside], (kept.cumsum() - 1)[self.boxes[inside]])
+
+    def extended(self, integrand: Integrand, points: Floats, counts: Ints) -> "_Pilot":
+        """With these points too, in order of box."""
+        values = integrand(points) if len(points) else np.empty(0)
+        boxes = np.concatenate([self.boxes, np.repeat(np.arange(len(counts)), counts)])
+        order = np.argsort(boxes, kind="stable")
+        return _Pilot(
+            np.concatenate([self.points, points])[order], np.append(self.values, values)[order], boxes[order]
+        )
+
+    def halved(self, axes: Ints, cuts: Floats) -> "_Pilot":
+        """Left halves keep their boxes' numbers, and right halves follow them."""
+        axis = axes[self.boxes]
+        on_right = self.points[np.arange(len(axis)), axis] >= cuts[self.boxes, axis]
+        return self._replace(boxes=self.boxes + len(axes) * on_right)
+
+
 def _best_cuts(
-    integrand: Integrand,
-    lower: Floats,
-    upper: Floats,
-    fractions: Floats,
-    pilots: Ints,
-    rng: np.random.Generator,
-) -> tuple[Ints, Floats, Floats]:
-    """Each box's best axis, its cut on every axis, and the left half's share of the evaluations."""
-    cuts = lower + fractions * (upper - lower)
-    points = sample_boxes(lower, upper, pilots, rng)
-    values = integrand(points)
-    values = values / magnitude(values)
-    on_left = points < np.repeat(cuts, pilots, axis=0)
-    starts = np.cumsum(pilots) - pilots
-    terms, eligible = [], np.ones(cuts.shape, dtype=bool)
+    sample: _Pilot, cuts: Floats, fractions: Floats, rng: np.random.Generator
+) -> tuple[Ints, Floats]:
+    """Each box's best axis, and the left half's share of the evaluations."""
+    values = (sample.values / magnitude(sample.values))[:, None]
+    on_left = sample.points < cuts[sample.boxes]
+    starts = np.searchsorted(sample.boxes, np.arange(len(cuts)))
+    seen, eligible, outside = [], np.ones(cuts.shape, dtype=bool), []
     for side, volumes in ((on_left, fractions), (~on_left, 1 - fractions)):
-        highest = np.maximum.reduceat(np.where(side, values[:, None], -np.inf), starts)
-        lowest = np.minimum.reduceat(np.where(side, values[:, None], np.inf), starts)
+        highest = np.maximum.reduceat(np.where(side, values, -np.inf), starts)
+        lowest = np.minimum.reduceat(np.where(side, values, np.inf), starts)
         eligible &= np.add.reduceat(side, starts, dtype=np.int64) >= 2
-        terms.append((volumes * np.maximum(highest - lowest, 0)) ** _POWER)
+        seen.append((volumes * np.maximum(highest - lowest, 0)) ** _POWER)
+        beyond = (values > highest[sample.boxes]) | (values < lowest[sample.boxes])
+        outside.append(np.add.reduceat(beyond, starts, dtype=np.int64))
+    terms = [np.maximum(seen[half], seen[1 - half] / np.sqrt(outside[half] + 1)) for half in (0, 1)]
     totals = terms[0] + terms[1]
     informed = eligible & (totals > 0)
     left_shares = np.divide(terms[0], totals, out=fractions.copy(), where=informed)
     costs = np.where(eligible, totals, np.inf)
     axes = np.argmax(rng.random(cuts.shape) + (costs == costs.min(axis=1, keepdims=True)), axis=1)
-    return axes, cuts, left_shares[np.arange(len(axes)), axes]
+    return axes, left_shares[np.arange(len(axes)), axes]

@@ -6,6 +6,9 @@ from mcbench.methods.arrays import Floats, Ints
 from mcbench.methods.estimate import Estimate, with_log
 from mcbench.methods.integrand import BLOCK, Integrand, magnitude
 from mcbench.methods.variance import combined_error
+from mcbench.methods.weight_checks import warn_of_weights
+
+_REMEDY = "use more evaluations, or vegas for a narrow peak"
 
 
 def sample_boxes(lower: Floats, upper: Floats, counts: Ints, rng: np.random.Generator) -> Floats:
@@ -36,6 +39,7 @@ def stratified_estimate(
     variances = np.bincount(owners, (values - means[owners]) ** 2) / (counts * (counts - 1.0))
     error, dof = combined_error(np.sqrt(variances), counts - 1)
     diagnostics = {"regions": float(len(counts)), "search_share": 1 - len(owners) / integrand.evaluations}
+    diagnostics |= warn_of_weights("the integrand", _REMEDY, values / counts[owners], always=False)
     return with_log(
         Estimate(float(means.sum() * unit), error * unit, dof, integrand.evaluations, diagnostics)
     )

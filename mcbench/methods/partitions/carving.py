@@ -34,6 +34,26 @@ def divonne(
     Unbiased, even if the searches fail, and it uses exactly `evaluations`. The diagnostics are the number of
     `regions` and the actual `search_share`. It suits bounded, smooth integrands in a few dimensions. A split
     costs about 24 dim² evaluations, and with too few for one this is plain Monte Carlo.
+
+    It warns if a handful of the fresh points carry the estimate, or if their parts in it have a heavy tail.
+
+    Parameters
+    ----------
+    f : callable
+        From (n, dim) points to n numbers.
+    dim, evaluations : int
+        The cube's dimension, and the most points at which to evaluate `f`.
+    rng : numpy.random.Generator
+    search : float
+        The most that may go on choosing the boxes, as a share of the evaluations.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mcbench as mc
+    >>> rng = np.random.default_rng(0)
+    >>> round(mc.methods.divonne(lambda x: x.prod(axis=1), 2, evaluations=20_000, rng=rng).value, 2)
+    0.25
     """
     dim, evaluations = as_size(dim, "dim"), as_size(evaluations, "evaluations", 2)
     if not 0 <= search <= 0.9:

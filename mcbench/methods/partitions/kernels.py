@@ -1,4 +1,4 @@
-"""The two loops over every coordinate of every draw, which in NumPy are most of Vegas's time."""
+"""The loops over every coordinate of every draw, and over every bin, in which NumPy would be slow."""
 
 import numba
 import numpy as np
@@ -33,3 +33,38 @@ def tally(uniforms: Floats, squares: Floats, sums: Floats, counts: Floats) -> No
             k = min(int(uniforms[i, j] * bins), bins - 1)
             sums[j, k] += squares[i]
             counts[j, k] += 1.0
+
+
+@numba.njit(cache=True)
+def log_density(points: Floats, edges: Floats) -> Floats:
+    """Of the distribution that `stretch` draws from."""
+    bins = edges.shape[1] - 1
+    log_widths = np.log((edges[:, 1:] - edges[:, :-1]) * bins)
+    logs = np.zeros(len(points))
+    for i in range(len(points)):
+        for j in range(len(edges)):
+            x, k, span = points[i, j], 0, bins
+            while span > 1:
+                half = span // 2
+                k += half * (edges[j, k + half] <= x)
+                span -= half
+            logs[i] -= log_widths[j, k] if edges[j, 0] <= x <= edges[j, bins] else np.inf
+    return logs
+
+
+@numba.njit(cache=True, error_model="numpy")
+def quantiles(edges: Floats, masses: Floats, bins: int) -> Floats:
+    """The edges of that many bins of equal mass, for each row's histogram."""
+    found = np.empty((len(edges), bins + 1))
+    for j in range(len(edges)):
+        cumulative = np.zeros(edges.shape[1])
+        for k in range(masses.shape[1]):
+            cumulative[k + 1] = cumulative[k] + masses[j, k]
+        found[j, 0], found[j, bins], k = edges[j, 0], edges[j, -1], 0
+        for i in range(1, bins):
+            level = i * (cumulative[-1] / bins)
+            while cumulative[k + 1] <= level and k + 1 < masses.shape[1]:
+                k += 1
+            slope = (edges[j, k + 1] - edges[j, k]) / (cumulative[k + 1] - cumulative[k])
+            found[j, i] = slope * (level - cumulative[k]) + edges[j, k]
+    return found

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from mcbench.errors import InputError, unknown
+from mcbench.methods.adaptive.agreement import check_agreement
 from mcbench.methods.adaptive.loop import AdaptiveEstimate, run_stages, stage_sizes, with_history
 from mcbench.methods.adaptive.pooling import Pooling, check_pooling, pool_stages
 from mcbench.methods.arrays import Floats, as_rng, as_size
@@ -14,13 +15,18 @@ from mcbench.methods.designs.baselines import power_of_two, sobol_stream
 from mcbench.methods.designs.replicates import replicated_mean
 from mcbench.methods.estimate import Estimate
 from mcbench.methods.integrand import Function, Integrand
+from mcbench.methods.partitions.audit import Audit
 from mcbench.methods.partitions.product_map import ProductMap, unit_cube, weighted_terms
+from mcbench.methods.partitions.refit import refitted
+from mcbench.methods.partitions.sketch import Sketch
 from mcbench.methods.partitions.tally import Tally
 
 Variant = Literal["sobol", "classic"]
 
 _SCRAMBLES = 8
 _MOST_ROUNDS, _LEAST_ROUND = 10, 64
+_TELLING_ROUNDS = 2  # if the map is strained in any of the last few, it is not going to fit
+_REMEDY = "use more evaluations, split_vegas for separate peaks, or axes that run along a ridge"
 
 
 def vegas(
@@ -51,14 +57,39 @@ def vegas(
       scramble go to the warm-up.
 
     The Sobol variant also guards its updates. While the squares of f/q have an effective sample size under a
-    tenth, a lower power replaces them. Noisy masses are smoothed more, and in many dimensions shrunk to flat.
-    2% of the mass is spread evenly, and bins widen by steps away from a peak or a jump.
+    tenth, a lower power replaces them, and below 1 the integrand is softened instead. If the warm-up ends in
+    that state, the map is refitted to all of its draws. Noisy masses are smoothed more, and in many
+    dimensions shrunk to flat. 2% of the mass is spread evenly, and bins widen by steps away from a peak or a
+    jump.
 
-    By default `bins` is a power of two from 4 to 256 that grows with the draws per update.
+    Unbiased under fixed pooling weights. It gains most where |f| is nearly a product, and little on a ridge
+    along a diagonal. It warns if f/q has a heavy tail (the diagnostic `pareto_k`), if the map has dropped
+    mass that earlier draws saw, or if the stages disagree. A peak that no draw comes near leaves no sign.
 
-    Unbiased under fixed pooling weights. It gains most where |f| is nearly a product, and nothing on a ridge
-    along a diagonal. With several peaks it can lock on to one and miss the others, with a small standard
-    error: see `split_vegas`.
+    Parameters
+    ----------
+    f : callable
+        From (n, dim) points to n numbers.
+    dim, evaluations : int
+        The cube's dimension, and the most points at which to evaluate `f`.
+    rng : numpy.random.Generator
+    variant : {"sobol", "classic"}
+    stages : int, optional
+    warm_up : float, optional
+        A share of the evaluations, from 0 to below 1.
+    bins : int, optional
+        By default a power of two from 4 to 256 that grows with the draws per update.
+    alpha : float, optional
+        The speed of adaptation. It, `stages` and `warm_up` default to the variant's.
+    pooling : {"sqrt", "equal", "last", "inverse-variance"}
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mcbench as mc
+    >>> rng = np.random.default_rng(0)
+    >>> round(mc.methods.vegas(lambda x: x.prod(axis=1), 2, evaluations=20_000, rng=rng).value, 2)
+    0.25
     """
     dim, evaluations = as_size(dim, "dim"), as_size(evaluations, "evaluations")
     settings = Settings.of(variant, stages=stages, warm_up=warm_up, alpha=alpha, pooling=pooling)
@@ -66,9 +97,10 @@ def vegas(
     bins = default_bins((rounds + sizes)[0], settings) if bins is None else as_size(bins, "bins", 2)
     integrand = Integrand(f)
     start = ProductMap.uniform(unit_cube(dim), bins)
-    estimate = run_vegas(integrand, start, evaluations, settings, as_rng(rng))
+    audit = Audit()
+    estimate = run_vegas(integrand, start, evaluations, settings, as_rng(rng), audit)
     integrand.warn_if_always_zero()
-    return estimate
+    return replace(estimate, diagnostics={**estimate.diagnostics, **audit.report(estimate, _REMEDY)})
 
 
 @dataclass(frozen=True)
@@ -121,23 +153,34 @@ class _Stage(NamedTuple):
 
 
 def run_vegas(
-    integrand: Integrand, start: ProductMap, evaluations: int, settings: Settings, rng: np.random.Generator
+    integrand: Callable[[Floats], Floats],
+    start: ProductMap,
+    evaluations: int,
+    settings: Settings,
+    rng: np.random.Generator,
+    audit: Audit,
 ) -> AdaptiveEstimate:
     """Vegas over the box of `start`."""
     rounds, sizes = settings.plan(evaluations)
     dim, to_come = len(start.edges), len(sizes)
-    start = trained(integrand, start, rounds, settings, rng)
+    start = trained(integrand, start, rounds, settings, rng, audit)
 
     def draw(grid: ProductMap, size: int) -> _Stage:
         nonlocal to_come
         to_come -= 1
         tally = Tally(grid.edges, settings.alpha, guarded=settings.sobol)
         cluster = _scramble_size(size) if settings.sobol else size
-        sets = (
-            weighted_terms(integrand, grid, _stream(dim, settings, rng), cluster, tally if to_come else None)
+        notes = (tally, audit.sketches) if to_come else (None, None)
+        sets = [
+            weighted_terms(integrand, grid, _stream(dim, settings, rng), cluster, *notes)
             for _ in range(size // cluster)
-        )
-        replicates = np.array([np.sum(terms / cluster) for terms in sets]) if settings.sobol else next(sets)
+        ]
+        replicates = np.array([np.sum(terms / cluster) for terms in sets]) if settings.sobol else sets[0]
+        (audit.earlier if to_come else audit.final).append((grid.log_density, size))
+        if 2 * to_come < len(sizes):  # the early stages' weights are expected to be rough
+            audit.parts += [terms / size for terms in sets]
+        if not to_come:
+            audit.largest = max(audit.largest, *(float(np.abs(terms).max()) / size for terms in sets))
         return _Stage(grid, tally, replace(replicated_mean(replicates[:, None]), evaluations=size))
 
     def update(history: Sequence[_Stage]) -> ProductMap:
@@ -146,22 +189,32 @@ def run_vegas(
     history = run_stages(start, draw, update, sizes)
     estimates = [stage.estimate for stage in history]
     pooled = pool_stages(estimates, pooling=settings.pooling, sizes=sizes)
+    check_agreement(pooled, estimates, sizes)
     return with_history(replace(pooled, evaluations=sum(rounds + sizes)), estimates, history[-1].grid)
 
 
 def trained(
-    integrand: Integrand,
+    integrand: Callable[[Floats], Floats],
     grid: ProductMap,
     rounds: Sequence[int],
     settings: Settings,
     rng: np.random.Generator,
+    audit: Audit,
 ) -> ProductMap:
-    """The map after rounds whose estimates are not kept, and which can therefore share a scramble."""
+    """The map after rounds whose estimates are not kept, and which can therefore share a scramble.
+
+    A refit uses all the draws in `audit`, so those must be of this integrand and in this box.
+    """
     stream = _stream(len(grid.edges), settings, rng)
+    strained = []
     for size in rounds:
         tally = Tally(grid.edges, settings.alpha, guarded=settings.sobol)
-        weighted_terms(integrand, grid, stream, size, tally)
+        weighted_terms(integrand, grid, stream, size, tally, audit.sketches)
+        audit.earlier.append((grid.log_density, size))
+        strained.append(tally.strained)
         grid = grid.refined(tally)
+    if settings.alpha and any(strained[-_TELLING_ROUNDS:]):
+        return refitted(grid, Sketch.joined(audit.sketches), audit.earlier, settings.alpha)
     return grid
 
 

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcbench.errors import EstimationError
-from mcbench.methods.arrays import Floats
-from mcbench.methods.integrand import BLOCK, Integrand
+from mcbench.errors import EstimationError, InputError
+from mcbench.methods.arrays import Floats, Ints
+from mcbench.methods.integrand import BLOCK
 from mcbench.methods.partitions import kernels
+from mcbench.methods.partitions.sketch import Sketch
 from mcbench.methods.partitions.tally import Tally
 
 _STEEPEST = 4  # the ratio of neighbouring widths beyond which a guarded map is graded
+_SPILL, _SPILL_STEPS = 0.08, 3.0 ** np.arange(-3, 1)  # a mass, and its quantiles as shares of the gap
 _FRACTIONS = np.concatenate([[0], 0.25 ** np.arange(9, 0, -1), [0.5], 1 - 0.25 ** np.arange(1, 10), [1]])
 
 
@@ -32,26 +34,49 @@ class ProductMap:
         return kernels.stretch(rng.random((n, len(self.edges))), self.edges)[0]
 
     def log_density(self, points: Floats) -> Floats:
-        logs = np.zeros(len(points))
-        for column, edges in zip(np.asarray(points).T, self.edges, strict=True):
-            bins = np.searchsorted(edges[1:-1], column, side="right")
-            logs -= np.log(np.diff(edges)[bins] * (len(edges) - 1))
-            logs[(column < edges[0]) | (column > edges[-1])] = -np.inf
-        return logs
+        points = np.ascontiguousarray(points, dtype=np.float64)
+        if points.ndim != 2 or points.shape[1] != len(self.edges):
+            raise InputError(f"points must have shape (n, {len(self.edges)}), not {points.shape}")
+        return kernels.log_density(points, self.edges)
+
+    def spilled(self) -> "ProductMap":
+        """This map over the whole cube, with a little mass that thins out beyond each face of its box."""
+        rows = []
+        for edges in self.edges:
+            below = edges[0] * (1 - _SPILL_STEPS[::-1]) if edges[0] > 0 else np.empty(0)
+            above = 1 - (1 - edges[-1]) * (1 - _SPILL_STEPS) if edges[-1] < 1 else np.empty(0)
+            bins, step = len(edges) - 1, _SPILL / len(_SPILL_STEPS)
+            masses = np.repeat([step, 1 / bins, step], [len(below), bins, len(above)])
+            rows.append(_quantiles(np.concatenate([below, edges, above]), masses, bins))
+        return ProductMap(np.array(rows))
+
+    def bins_of(self, points: Floats) -> Ints:
+        """The bin of each point on each axis, as (dim, n)."""
+        pairs = zip(self.edges, points.T, strict=True)
+        return np.array([np.searchsorted(edges[1:-1], column, side="right") for edges, column in pairs])
 
     def refined(self, tally: Tally) -> "ProductMap":
         """The map whose edges are the quantiles of the masses that a tally asks for."""
         masses = tally.masses()
-        if masses is None:
-            return self
-        rows = [_quantiles(edges, row, len(row)) for edges, row in zip(self.edges, masses, strict=True)]
-        return ProductMap(np.array([_graded(edges) for edges in rows] if tally.guarded else rows))
+        return self if masses is None else self.with_masses(masses, graded=tally.guarded)
+
+    def with_masses(self, masses: Floats, *, graded: bool) -> "ProductMap":
+        rows = kernels.quantiles(self.edges, masses, masses.shape[1])
+        if graded:
+            for axis in _steep_axes(rows):
+                rows[axis] = _graded(rows[axis])
+        return ProductMap(rows)
 
 
 def _quantiles(edges: Floats, masses: Floats, bins: int) -> Floats:
-    cumulative = np.concatenate([[0.0], np.cumsum(masses)])
-    inner = np.interp(np.arange(1, bins) * (cumulative[-1] / bins), cumulative, edges)
-    return np.concatenate([edges[:1], inner, edges[-1:]])
+    return kernels.quantiles(edges[None], masses[None], bins)[0]
+
+
+def _steep_axes(edges: Floats) -> Ints:
+    widths = np.diff(edges)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        steepest = np.abs(np.diff(np.log(widths))).max(axis=1)
+    return np.flatnonzero((widths.min(axis=1) > 0) & (steepest > np.log(_STEEPEST)))
 
 
 def _graded(edges: Floats) -> Floats:
@@ -62,8 +87,6 @@ def _graded(edges: Floats) -> Floats:
     narrow one, plus a multiple of the distance from it.
     """
     widths = np.diff(edges)
-    if not (widths.min() > 0 and np.abs(np.diff(np.log(widths))).max() > np.log(_STEEPEST)):
-        return edges
     growth, padded = max(1, 64 / len(widths)), np.concatenate([[np.inf], widths, [np.inf]])
     pieces, offsets = np.outer(widths, np.diff(_FRACTIONS)), np.outer(widths, _FRACTIONS[:-1])
     middles = offsets + pieces / 2
@@ -81,9 +104,14 @@ def unit_cube(dim: int) -> Floats:
 
 
 def weighted_terms(
-    integrand: Integrand, grid: ProductMap, stream: Callable[[int], Floats], n: int, tally: Tally | None
+    integrand: Callable[[Floats], Floats],
+    grid: ProductMap,
+    stream: Callable[[int], Floats],
+    n: int,
+    tally: Tally | None,
+    sketches: list[Sketch] | None,
 ) -> Floats:
-    """f/q at the images of the next `n` uniform points of a stream."""
+    """f/q at the images of the next `n` uniform points of a stream. The tally and sketches take note."""
     parts, block = [], max(BLOCK // len(grid.edges), 1)
     for start in range(0, n, block):
         uniforms = stream(min(block, n - start))
@@ -96,5 +124,7 @@ def weighted_terms(
                 "the integrand over the proposal's density overflows; scale the integrand down"
             )
         if tally is not None:
-            tally.add(uniforms, parts[-1])
+            tally.add(uniforms, parts[-1], jacobians)
+        if sketches is not None:
+            sketches.append(Sketch.of(points, values, parts[-1]))
     return np.concatenate(parts)

@@ -1,10 +1,14 @@
 """Zhou's split Vegas (Owen, section 10.6)."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mcbench.methods.arrays import Floats, as_rng, as_size
 from mcbench.methods.estimate import Estimate, with_log
 from mcbench.methods.integrand import Function, Integrand
+from mcbench.methods.partitions.audit import Audit
+from mcbench.methods.partitions.channels import channels
 from mcbench.methods.partitions.lepage import Settings, Variant, default_bins, run_vegas, trained
 from mcbench.methods.partitions.product_map import ProductMap, unit_cube
 from mcbench.methods.partitions.valleys import Cut, cut_between_hills, share_below, strongest_valley
@@ -12,6 +16,7 @@ from mcbench.methods.variance import combined_error
 
 _SCOUT = Settings.of("sobol")
 _ROUNDS, _ROUND_SHARE, _LEAST_ROUND = 7, 0.025, 100
+_REMEDY = "use more evaluations, or axes that run along a ridge"
 
 
 def split_vegas(
@@ -30,41 +35,66 @@ def split_vegas(
       taken, if |f| itself dips as much across it and each side holds 1e-5 of the other's ∫|f|.
     - The parts share the evaluations by the square roots of those integrals, with at least a fifth each.
 
-    One step is added, because in many dimensions Vegas drops a peak before its marginals show two. If |f|
+    Two steps are added. In many dimensions Vegas drops a peak before its marginals show two. So if |f|
     dips between high points of a first, uniform round, Vegas is fitted on either side of the dip, and the
-    mean of the two fits is inspected first.
+    mean of the two fits is inspected first. And a cut can leave a peak's tail where the next box's map never
+    looks. So the final maps extend over the whole cube, and each takes f where it is the densest.
 
     Unbiased, within `evaluations`. The diagnostics are the number of `regions` and the `search_share` spent
-    on inspections. It cannot keep a peak that the first round never comes near. Where peaks overlap on every
-    axis, each part can miss the tail of the other's, and the standard error does not show it.
+    on inspections. It cannot keep a peak that the first round never comes near. It warns as `vegas` does,
+    and reports `pareto_k`.
+
+    Parameters
+    ----------
+    f : callable
+        From (n, dim) points to n numbers.
+    dim, evaluations : int
+        The cube's dimension, and the most points at which to evaluate `f`.
+    rng : numpy.random.Generator
+    variant : {"sobol", "classic"}
+        As in `vegas`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mcbench as mc
+    >>> rng = np.random.default_rng(0)
+    >>> round(mc.methods.split_vegas(lambda x: x.prod(axis=1), 2, evaluations=20_000, rng=rng).value, 2)
+    0.25
     """
     dim, evaluations = as_size(dim, "dim"), as_size(evaluations, "evaluations")
     settings, integrand, rng = Settings.of(variant), Integrand(f), as_rng(rng)
-    waiting, parts = [(unit_cube(dim), evaluations)], []
+    waiting, maps, budgets, audit = [(unit_cube(dim), evaluations)], [], [], Audit()
     while waiting:
         box, budget = waiting.pop()
         before = integrand.evaluations
-        found = _inspect(integrand, box, budget, rng)
+        found = _inspect(integrand, box, budget, rng, audit)
         budget -= integrand.evaluations - before
         if isinstance(found, ProductMap):
-            parts.append(run_vegas(integrand, found, budget, settings, rng))
+            maps.append(found)
+            budgets.append(budget)
         else:
             cut, share = found
             below = int(share * budget)
             waiting += zip(cut.parts(box), (below, budget - below), strict=True)
+    parts = []
+    for (part, start), budget in zip(channels(integrand, maps), budgets, strict=True):
+        own = audit if len(maps) == 1 else Audit()  # the inspection's draws serve only an undivided integrand
+        parts.append(run_vegas(part, start, budget, settings, rng, own))
+        if own is not audit:
+            audit.absorb(own)
     integrand.warn_if_always_zero()
     error, dof = combined_error(
         [part.std_error or 0.0 for part in parts], [part.dof or np.inf for part in parts]
     )
     searched = 1 - sum(part.evaluations or 0 for part in parts) / integrand.evaluations
     diagnostics = {"regions": float(len(parts)), "search_share": searched}
-    return with_log(
-        Estimate(sum(part.value for part in parts), error, dof, integrand.evaluations, diagnostics)
-    )
+    total = with_log(Estimate(sum(part.value for part in parts), error, dof, integrand.evaluations))
+    return replace(total, diagnostics=diagnostics | audit.report(total, _REMEDY))
 
 
 def _inspect(
-    integrand: Integrand, box: Floats, budget: int, rng: np.random.Generator
+    integrand: Integrand, box: Floats, budget: int, rng: np.random.Generator, audit: Audit
 ) -> ProductMap | tuple[Cut, float]:
     """A cut with the lower part's share of the evaluations, or else a map to go on from."""
     size = int(_ROUND_SHARE * budget)
@@ -73,8 +103,11 @@ def _inspect(
     between = cut_between_hills(integrand, box, size, rng)
     for parts in [[box]] if between is None else [between.parts(box), [box]]:
         draws = size // len(parts)
-        starts = [ProductMap.uniform(part, default_bins(draws, _SCOUT)) for part in parts]
-        fits = [trained(integrand, start, [draws] * _ROUNDS, _SCOUT, rng) for start in starts]
+        fits = []
+        for part in parts:
+            start, own = ProductMap.uniform(part, default_bins(draws, _SCOUT)), Audit()
+            fits.append(trained(integrand, start, [draws] * _ROUNDS, _SCOUT, rng, own))
+            audit.absorb(own)
         cut = strongest_valley(fits)
         if cut and (share := share_below(integrand, cut, fits, draws // 2, rng)):
             return cut, share

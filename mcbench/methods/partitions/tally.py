@@ -3,12 +3,14 @@
 import numpy as np
 from scipy import ndimage
 
-from mcbench.methods.adaptive.moments import tempered
 from mcbench.methods.arrays import Floats
 from mcbench.methods.integrand import magnitude
 from mcbench.methods.partitions import kernels
 
 _LEAST_ESS_SHARE = 0.1
+_POWERS = 2 * np.cumprod([1, 0.8, 0.8, 0.8])
+_SOFTENINGS = 0.8 ** np.arange(200)
+_FULL_STEP = 3  # the alpha at which a softened update goes all the way
 _NOISE = 0.1  # the relative variance of f/q that noise in the masses may add, over all axes
 _TOLERATED = 15  # later rounds mend noise of up to this many times as much
 _DEFENSIVE = 0.02
@@ -22,6 +24,10 @@ class Tally:
     root mean square of f/q. When a handful of draws carry those sums, the map collapses on to them. A
     `guarded` tally then lowers the power, smooths over more bins, and in any case spreads a little mass
     evenly.
+
+    The power stops at 1, which matches the marginals of |f|. Any lower would favour the bins where q is
+    already high, and lock on to one peak or one stretch of a ridge. Instead f alone is softened, to |f|^β/q
+    with β < 1, whose marginals are wider than those of |f|.
     """
 
     def __init__(self, edges: Floats, alpha: float, *, guarded: bool) -> None:
@@ -31,14 +37,21 @@ class Tally:
         self._alpha = alpha
         self.guarded = guarded
         self._unit = 0.0
-        self._power = 2.0
+        self._power, self._softening = 2.0, 1.0
         self._sum_of_squares = 0.0
 
-    def add(self, uniforms: Floats, terms: Floats) -> None:
+    @property
+    def strained(self) -> bool:
+        """Whether the map was so far from the integrand that the power fell to 1."""
+        return self._power == 1
+
+    def add(self, uniforms: Floats, terms: Floats, jacobians: Floats) -> None:
+        """`terms` are f/q, and `jacobians` are 1/q."""
         if terms.any():
             if self.guarded and not self._unit:
-                with np.errstate(divide="ignore"):
-                    self._power *= tempered(2 * np.log(np.abs(terms)), _LEAST_ESS_SHARE * len(terms))[1]
+                self._power, self._softening = _exponents(terms, jacobians)
+            if self._softening < 1:
+                terms = np.abs(terms) ** self._softening * jacobians ** (1 - self._softening)
             if (unit := magnitude(terms)) > self._unit:
                 shrink = (self._unit / unit) ** self._power
                 self._sums *= shrink
@@ -59,11 +72,36 @@ class Tally:
         )
         if not self.guarded:
             return flattened(_with_neighbours(np.sqrt(means)), self._alpha)
-        means = _denoised(means, bins * max(self._sum_of_squares / total**2 - 1 / draws, 0))
-        wanted = _with_neighbours(means ** (1 / max(self._power, 1)))
-        # A lowered power is already a short step, which flattening would shorten again.
-        masses = flattened(wanted, self._alpha) if self._power > 1 else wanted
+        means = denoised(means, bins * max(self._sum_of_squares / total**2 - 1 / draws, 0))
+        wanted = _with_neighbours(means ** (1 / self._power))
+        if self.strained:  # this is already a short step, which flattening would shorten again
+            masses = (wanted / wanted.max(axis=1, keepdims=True)) ** (self._alpha / _FULL_STEP)
+        else:
+            masses = flattened(wanted, self._alpha)
         return (1 - _DEFENSIVE) * _shares(masses) + _DEFENSIVE * _shares(self._widths)
+
+
+def _exponents(terms: Floats, jacobians: Floats) -> tuple[float, float]:
+    """The highest power, or failing that the least softening, at which enough draws count."""
+    log_terms, log_jacobians = np.log(np.abs(terms[terms != 0])), np.log(jacobians[terms != 0])
+    needed = min(_LEAST_ESS_SHARE * len(terms), len(log_terms) / 2)
+    for power in _POWERS.tolist():
+        if _ess(power * log_terms) >= needed:
+            return power, 1.0
+    most, best = 0.0, 1.0
+    for softening in _SOFTENINGS.tolist():
+        ess = _ess(softening * log_terms + (1 - softening) * log_jacobians)
+        if ess > most:
+            most, best = ess, softening
+        # Softer than q itself, the weights spread out again.
+        if ess >= needed or (ess < 0.7 * most and most > needed / 3):
+            break
+    return 1.0, best
+
+
+def _ess(log_weights: Floats) -> float:
+    weights = np.exp(log_weights - log_weights.max())
+    return float(weights.sum() ** 2 / (weights @ weights))
 
 
 def flattened(wanted: Floats, alpha: float) -> Floats:
@@ -74,7 +112,7 @@ def flattened(wanted: Floats, alpha: float) -> Floats:
     return (raised / raised.max(axis=1, keepdims=True)) ** alpha
 
 
-def _denoised(means: Floats, noise: float) -> Floats:
+def denoised(means: Floats, noise: float) -> Floats:
     """Smooth each axis's means, whose relative variance is `noise`, until all axes together add `_NOISE`.
 
     In many dimensions no kernel is wide enough. Axes that show no more than noise are then shrunk to flat.

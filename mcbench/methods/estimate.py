@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 
 from mcbench.errors import InputError
 
@@ -65,6 +65,45 @@ class Estimate:
         upper = (1 + level) / 2
         quantile = special.ndtri(upper) if self.dof is None else special.stdtrit(self.dof, upper)
         return float(self.value - quantile * self.std_error), float(self.value + quantile * self.std_error)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class LogEstimate(Estimate):
+    """An `Estimate` whose `value` is the log of a ratio or a constant. Its error is on the log scale too.
+
+    It equals an `Estimate` with the same fields.
+
+    Parameters
+    ----------
+    value, std_error, dof, evaluations, diagnostics
+        As in `Estimate`.
+
+    Examples
+    --------
+    >>> from mcbench.methods.estimate import LogEstimate
+    >>> log_ratio = LogEstimate(0.0, 0.1)
+    >>> repr(log_ratio)[:37]
+    'LogEstimate(value=0.0, std_error=0.1,'
+    >>> log_ratio.exp().value
+    1.0
+    """
+
+    def __eq__(self, other: object) -> bool:
+        if type(other) not in (Estimate, LogEstimate):
+            return NotImplemented
+        names = [entry.name for entry in fields(Estimate)]
+        return [getattr(self, name) for name in names] == [getattr(other, name) for name in names]
+
+    __hash__ = Estimate.__hash__
+
+    def exp(self) -> Estimate:
+        """The quantity itself, with the delta method's error. `log_value` survives an overflow."""
+        try:
+            value = math.exp(self.value)
+        except OverflowError:
+            value = math.inf
+        error = self.std_error and value * self.std_error
+        return Estimate(value, error, self.dof, self.evaluations, self.diagnostics, self.value)
 
 
 def with_log(estimate: Estimate) -> Estimate:

@@ -68,6 +68,7 @@ def test_one_sampled_state_is_importance_sampling():
     assert fit.std_error[1] == pytest.approx(plain.std_error / plain.value * np.sqrt(399 / 400))
 
 
+@pytest.mark.filterwarnings("ignore:.*the integrand has a heavy tail")  # in 2 of the 400 runs
 def test_standard_errors_are_calibrated():
     rng, counts = np.random.default_rng(2), 6 * COUNTS
     ratios, means, integrals = [], [], []

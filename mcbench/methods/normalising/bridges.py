@@ -8,9 +8,17 @@ from numpy.typing import ArrayLike
 
 from mcbench.errors import EstimationError, InputError, MonteCarloWarning, unknown
 from mcbench.methods.arrays import Floats, as_size, as_vector, check_log_density
-from mcbench.methods.estimate import Estimate
+from mcbench.methods.caution import caution
+from mcbench.methods.estimate import LogEstimate
 from mcbench.methods.normalising.chains import EffectiveSizes, SizeRule, size_rules, variance_of_mean
 from mcbench.methods.normalising.covariance import check_spread, overlaps_poorly, warn_of_gaps
+from mcbench.methods.normalising.provenance import (
+    CORRELATED,
+    MISLABELLED,
+    check_length,
+    correlated,
+    mislabelled,
+)
 from mcbench.methods.normalising.span import Span, log_ratios, optimal_span, with_terms
 from mcbench.methods.normalising.tables import as_sampled_states, with_zeros
 
@@ -24,7 +32,7 @@ def bridge(
     rule: str | ArrayLike = "optimal",
     effective_sizes: EffectiveSizes = None,
     max_iterations: int = 200,
-) -> Estimate:
+) -> LogEstimate:
     """Estimate log(Z1 / Z0) by log[mean_0(b / q0) / mean_1(b / q1)] (Owen, equations 10.40 and 10.41).
 
     `log_q` holds both states' log densities at state 0's draws and then at state 1's. `rule` chooses the
@@ -36,15 +44,42 @@ def bridge(
     - "harmonic": 1. A bad example: it needs a bounded support, and even then its variance is often infinite.
     - an array: log b at every draw.
 
-    For Markov chains, `effective_sizes` is "estimate" or the two sizes; they replace the counts in s and
-    in the standard error. The diagnostics are `overlap` (o), `hellinger` (∫ √(p0 p1)), `effective_size_0`,
-    `effective_size_1` and `converged`. Raises EstimationError if the states are disconnected, and warns if
-    they barely overlap.
+    Effective sizes replace the counts in s and in the standard error. The diagnostics are `overlap` (o),
+    `hellinger` (∫ √(p0 p1)), `effective_size_0`, `effective_size_1` and `converged`. Raises EstimationError
+    if the states are disconnected. Warns if they barely overlap, if the draws do not fit their states, or if
+    draws taken to be independent are correlated.
+
+    Parameters
+    ----------
+    log_q : array of shape (states, draws)
+        Each state's unnormalised log density at every draw.
+    counts : sequence of int
+        The draws from each state.
+    rule : {"optimal", "geometric", "harmonic"} or array
+    effective_sizes : "estimate" or sequence of float, optional
+        For Markov chains: the effective size of each sample, or "estimate" to take it from the draws' order.
+    max_iterations : int
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mcbench as mc
+    >>> rng = np.random.default_rng(0)
+    >>> x = rng.normal(0, np.repeat([1, 2], 5000))
+    >>> log_q = [-(x**2) / 2, -(x**2) / 8]
+    >>> round(mc.methods.bridge(log_q, [5000, 5000]).value, 1)  # log 2
+    0.7
     """
     table, columns = as_sampled_states(log_q, counts)
     if len(table) != 2:
         raise InputError(f"bridge joins two states, not {len(table)}; use multisample or stepping_stones")
-    span = _span(table, columns, 0, rule, size_rules(effective_sizes, 2), max_iterations)
+    span = span_from(table, columns, 0, rule, size_rules(effective_sizes, 2), max_iterations)
+    _check_draws([span], effective_sizes)
+    return as_estimate(span)
+
+
+def as_estimate(span: Span) -> LogEstimate:
+    """The result of `bridge`."""
     diagnostics = {
         "overlap": span.overlap,
         "hellinger": span.hellinger,
@@ -52,7 +87,7 @@ def bridge(
         "effective_size_1": float(span.sizes[1]),
         "converged": float(span.converged),
     }
-    return Estimate(float(span.log_ratio), float(span.variance**0.5), diagnostics=diagnostics)
+    return LogEstimate(float(span.log_ratio), float(span.variance**0.5), diagnostics=diagnostics)
 
 
 def stepping_stones(
@@ -62,13 +97,34 @@ def stepping_stones(
     rule: str = "optimal",
     effective_sizes: EffectiveSizes = None,
     max_iterations: int = 200,
-) -> Estimate:
+) -> LogEstimate:
     """Estimate log(Z_last / Z_0) by adding up bridges between neighbouring states (Owen, equation 10.48).
 
     The draws are grouped by state. Only each state's density at its own and its neighbours' draws is used,
     so other entries of `log_q` may be -inf. The ends need not overlap, but neighbours must. The standard
     error allows for each inner sample serving two bridges. The options are those of `bridge`, and the
     diagnostic `overlap` is that of the weakest bridge.
+
+    Parameters
+    ----------
+    log_q : array of shape (states, draws)
+        Each state's unnormalised log density at every draw.
+    counts : sequence of int
+        The draws from each state.
+    rule : {"optimal", "geometric", "harmonic"}
+    effective_sizes : "estimate" or sequence of float, optional
+        For Markov chains: the effective size of each sample, or "estimate" to take it from the draws' order.
+    max_iterations : int
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mcbench as mc
+    >>> rng = np.random.default_rng(0)
+    >>> widths = np.array([1, 2, 4])
+    >>> x = rng.normal(0, widths.repeat(5000))
+    >>> round(mc.methods.stepping_stones(-((x / widths[:, None]) ** 2) / 2, [5000] * 3).value, 1)  # log 4
+    1.4
     """
     table, columns = as_sampled_states(log_q, counts)
     if not isinstance(rule, str):
@@ -76,7 +132,8 @@ def stepping_stones(
     rules = size_rules(effective_sizes, len(table))
     spans = []
     for state in range(len(table) - 1):
-        spans.append(_span(table, columns, state, rule, rules[state : state + 2], max_iterations))
+        spans.append(span_from(table, columns, state, rule, rules[state : state + 2], max_iterations))
+    _check_draws(spans, effective_sizes)
     variance = sum(span.variance for span in spans)
     if variance < np.inf:
         for state, (left, right) in enumerate(pairwise(spans), start=1):
@@ -89,7 +146,24 @@ def stepping_stones(
         "converged": float(all(span.converged for span in spans)),
     }
     log_ratio = sum(span.log_ratio for span in spans)
-    return Estimate(float(log_ratio), float(max(variance, 0) ** 0.5), diagnostics=diagnostics)
+    return LogEstimate(float(log_ratio), float(max(variance, 0) ** 0.5), diagnostics=diagnostics)
+
+
+def _check_draws(spans: list[Span], effective_sizes: EffectiveSizes) -> None:
+    """Warn of the first way in which the draws of neighbouring states are not what the caller says."""
+    rules = size_rules(effective_sizes, len(spans) + 1)
+    for state, span in enumerate(spans):
+        pair = None if effective_sizes is None else rules[state : state + 2]
+        warned = bool(overlaps_poorly(span.variance, min(span.sizes)))  # then only a sign of order adds to it
+        if span.converged and mislabelled(span.ratios, span.optimal_log_ratio, pair, any_order=warned):
+            caution(MISLABELLED)
+            return
+    if effective_sizes is None:
+        if correlated([spans[0].ratios[0], *(span.ratios[1] for span in spans)]):
+            caution(CORRELATED)
+    elif isinstance(effective_sizes, str):
+        counts = [len(terms) for span in spans for terms in span.terms]
+        check_length([size for span in spans for size in span.sizes], counts)
 
 
 def _stretch(span: Span, rules: list[SizeRule]) -> float:
@@ -98,7 +172,7 @@ def _stretch(span: Span, rules: list[SizeRule]) -> float:
     return (span.variance / spread) ** 0.5 if spread > 1e-12 * span.variance else 0.0
 
 
-def _span(
+def span_from(
     table: Floats,
     columns: list[slice],
     first: int,
@@ -123,9 +197,7 @@ def _span(
         # The delta method's variance cannot pass 2, but no bridge does better than the optimal one.
         span = span._replace(variance=max(span.variance, optimal.variance))
     elif span is not optimal:
-        for terms in span.terms:
-            concentration = float(terms @ terms) / len(terms) ** 2
-            check_spread("the bridging density", concentration, len(terms), stacklevel=4)
+        check_spread("the bridging density", *span.terms)
     return span
 
 

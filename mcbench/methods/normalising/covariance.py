@@ -10,19 +10,17 @@ Neither term can be negative. H is a graph Laplacian, which can be inverted with
 variance keeps growing as overlap falls, where a pseudo-inverse would drop the faint link and report little.
 """
 
-import warnings
-
 import numpy as np
 
-from mcbench.errors import MonteCarloWarning
 from mcbench.methods.arrays import Floats, Ints
+from mcbench.methods.caution import caution
 from mcbench.methods.normalising.connectivity import components, name_groups
 from mcbench.methods.normalising.kernels import eliminate
+from mcbench.methods.weight_checks import warn_of_weights, worth_checking
 
 _UNBOUNDED = 1e280  # a variance this large comes from a link that underflowed
 _ROUNDING = 1e-13
 _POOREST_OVERLAP = 0.002
-_FEWEST_DRAWS = 10
 
 
 def log_ratio_covariance(gram: Floats, counts: Floats | Ints, reference: int = 0) -> Floats:
@@ -56,12 +54,10 @@ def overlaps_poorly(variance: Floats | float, draws: Ints | float) -> np.ndarray
 
 
 def warn_of_gaps(groups: list[Ints] | list[list[int]]) -> None:
-    """Warn, at the caller of a public function's helper, that these groups of states barely overlap."""
-    warnings.warn(
+    """Warn that these groups of states barely overlap."""
+    caution(
         f"poor overlap between the states {name_groups(groups)}: ratios between these groups, and their "
-        "standard errors, are unreliable; add states in between, or warp them together",
-        MonteCarloWarning,
-        stacklevel=4,
+        "standard errors, are unreliable; add states in between, or warp them together"
     )
 
 
@@ -82,12 +78,19 @@ def check_overlap(gram: Floats, counts: Ints, covariance: Floats) -> None:
         warn_of_gaps([sampled[group] for group in groups])
 
 
-def check_spread(what: str, sum_of_squares: float, draws: int, stacklevel: int = 3) -> None:
-    """Warn if normalised weights fall on a handful of draws: no standard error can show what they miss."""
-    if sum_of_squares * min(_FEWEST_DRAWS, draws / _FEWEST_DRAWS) > 1:
-        warnings.warn(
-            f"poor overlap: the weight of {what} falls on a handful of draws, so the estimate and its "
-            "standard error are unreliable; draw from a distribution closer to it",
-            MonteCarloWarning,
-            stacklevel=stacklevel,
-        )
+def check_spread(what: str, *weights: Floats) -> dict[str, float]:
+    """Warn if any of these weights fall on a handful of draws or have a heavy tail. Gives the diagnostics."""
+    suspect = [row for row in weights if _worth_checking(np.abs(row))]
+    return (
+        warn_of_weights(what, "draw from a distribution closer to it", *suspect, always=False)
+        if suspect
+        else {}
+    )
+
+
+def _worth_checking(sizes: Floats) -> bool:
+    total = float(sizes.sum())
+    if total == 0:
+        return False
+    shares = sizes / total
+    return worth_checking(len(shares), 1 / float(shares @ shares), float(shares.max()))

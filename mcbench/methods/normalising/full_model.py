@@ -7,9 +7,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcbench.errors import EstimationError, MonteCarloWarning
+from mcbench.errors import EstimationError, InputError, MonteCarloWarning
 from mcbench.methods.arrays import Floats, Ints, as_size, as_vector, check_finite, check_log_density
-from mcbench.methods.estimate import Estimate, with_log
+from mcbench.methods.caution import caution
+from mcbench.methods.estimate import Estimate, LogEstimate, with_log
+from mcbench.methods.normalising.chains import EffectiveSizes, SizeRule, size_rules
 from mcbench.methods.normalising.connectivity import check_connected
 from mcbench.methods.normalising.covariance import (
     check_overlap,
@@ -17,8 +19,19 @@ from mcbench.methods.normalising.covariance import (
     fitting_covariance,
     log_ratio_covariance,
 )
+from mcbench.methods.normalising.dependence import Dependence
+from mcbench.methods.normalising.provenance import check_length, check_states
 from mcbench.methods.normalising.solver import log_integrals, log_measure, solve
-from mcbench.methods.normalising.tables import LOG_ZERO, as_state, as_states, blocks, log_sum, with_zeros
+from mcbench.methods.normalising.tables import (
+    LOG_ZERO,
+    as_state,
+    as_states,
+    blocks,
+    log_sum,
+    strata,
+    with_zeros,
+)
+from mcbench.methods.weight_checks import may_be_trouble
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +53,7 @@ class Multisample:
     _log_q: Floats = field(repr=False)
     _counts: Ints = field(repr=False)
     _gram: Floats = field(repr=False)
+    _dependence: Dependence | None = field(default=None, repr=False)
 
     @cached_property
     def log_masses(self) -> Floats:
@@ -47,19 +61,51 @@ class Multisample:
         table, log_z = self._log_q, self.log_z[self._counts > 0]
         return np.concatenate([log_measure(table[:, block], self._counts, log_z) for block in blocks(table)])
 
-    def log_ratio(self, numerator: int, denominator: int = 0) -> Estimate:
+    def log_ratio(self, numerator: int, denominator: int = 0) -> LogEstimate:
         """log(Z_numerator / Z_denominator)."""
         top, bottom = (as_state(state, len(self.log_z)) for state in (numerator, denominator))
         # Differencing `covariance` would lose a precise ratio between two states that are far from state 0.
         covariance = log_ratio_covariance(self._gram, self._counts, bottom) if bottom else self.covariance
-        return self._estimate(self.log_z[top] - self.log_z[bottom], covariance[top, top] ** 0.5)
+        variance = covariance[top, top]
+        if bottom and self._dependence and 0 < variance < np.inf:
+            contrast = self._weights(top) - self._weights(bottom)
+            variance *= self._dependence.inflation(contrast, self._gram[top] - self._gram[bottom])
+        flags = {"converged": float(self.converged)}
+        return LogEstimate(
+            float(self.log_z[top] - self.log_z[bottom]), float(variance**0.5), diagnostics=flags
+        )
 
     def expectation(self, values: ArrayLike, *, state: int = 0) -> Estimate:
-        """The mean under a state, sampled or not, of a function with these values at the draws."""
+        """The mean under a state, sampled or not, of a function with these values at the draws.
+
+        It warns if few draws bear on the answer, as in an empty or nearly empty bin of a histogram.
+
+        Parameters
+        ----------
+        values : array of shape (draws,)
+        state : int
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import mcbench as mc
+        >>> x = np.random.default_rng(0).normal(np.repeat([0, 1], 5000))
+        >>> fit = mc.methods.multisample([-(x**2) / 2, -((x - 1) ** 2) / 2], [5000, 5000])
+        >>> round(fit.expectation(x, state=1).value, 1)
+        1.0
+        """
         state = as_state(state, len(self.log_z))
         weights, heights = self._weights(state), self._as_values(values)
         mean = float(weights @ heights)
-        return with_log(self._estimate(mean, self._std_error(weights * (heights - mean), state)))
+        contrast, seen, checks = weights * (heights - mean), heights[weights > 0], {}
+        if not seen.any() or (seen.all() and np.asarray(values).dtype == bool):
+            caution(
+                f"values is {seen[0]:g} at every draw that state {state} can reach, so a standard error of 0 "
+                "means nothing; use a wider bin, or draw from a state that visits it"
+            )
+        elif seen.min() < seen.max():
+            checks = check_spread(f"the values under state {state}", weights * heights, contrast)
+        return with_log(self._estimate(mean, self._std_error(contrast, state), checks=checks))
 
     def integral(self, log_integrand: ArrayLike, values: ArrayLike | None = None) -> Estimate:
         """∫ values × exp(log_integrand) / Z_0, where `values` may have either sign (Tan 2004, equation 7).
@@ -76,13 +122,13 @@ class Multisample:
             warnings.warn("the integrand is zero at every draw", MonteCarloWarning, stacklevel=2)
             return self._estimate(0.0, 0.0)
         terms = np.copysign(np.exp(logs - log_scale), heights)
-        check_spread("the integrand", float(terms @ terms), len(terms))
+        checks = check_spread("the integrand", terms)
         total = terms.sum()
         error = self._std_error(terms - total * self._weights(0), 0)
         with np.errstate(divide="ignore", over="ignore"):
             log_size, log_error = np.log([abs(total), error]) + log_scale
             value = np.copysign(np.exp(log_size), total)
-            return self._estimate(value, np.exp(log_error), float(log_size) if total > 0 else None)
+            return self._estimate(value, np.exp(log_error), float(log_size) if total > 0 else None, checks)
 
     def _as_values(self, values: ArrayLike) -> Floats:
         heights = as_vector(values, "values", self._log_q.shape[1])
@@ -103,14 +149,23 @@ class Multisample:
             weights = np.exp(self._log_q[:, block] - self.log_z[:, None] + self.log_masses[block])
             cross += weights @ contrast[block]
         fitting = fitting_covariance(self._gram, self._counts, cross[:, None], near)
-        return size * (contrast @ contrast + fitting.item()) ** 0.5
+        inflation = self._dependence.inflation(contrast, cross) if self._dependence else 1.0
+        return size * ((contrast @ contrast + fitting.item()) * inflation) ** 0.5
 
-    def _estimate(self, value: float, error: float, log_value: float | None = None) -> Estimate:
-        flags = {"converged": float(self.converged)}
+    def _estimate(
+        self,
+        value: float,
+        error: float,
+        log_value: float | None = None,
+        checks: dict[str, float] | None = None,
+    ) -> Estimate:
+        flags = {"converged": float(self.converged), **(checks or {})}
         return Estimate(float(value), float(error), diagnostics=flags, log_value=log_value)
 
 
-def multisample(log_q: ArrayLike, counts: ArrayLike, *, max_iterations: int = 500) -> Multisample:
+def multisample(
+    log_q: ArrayLike, counts: ArrayLike, *, effective_sizes: EffectiveSizes = None, max_iterations: int = 500
+) -> Multisample:
     """Ratios of the normalising constants of any number of states, by maximum likelihood.
 
     `log_q[k, i]` is state k's unnormalised log density at draw i, and `counts[k]` of the draws came from
@@ -119,13 +174,39 @@ def multisample(log_q: ArrayLike, counts: ArrayLike, *, max_iterations: int = 50
         Z_r = Σ_i q_r(x_i) / Σ_k n_k q_k(x_i) / Z_k
 
     (Tan 2004, equation 6; Kong et al. 2006, equation 1.6). No bridge estimator has a smaller asymptotic
-    variance. The covariance is Kong et al.'s equation 3.4, or Tan's equation 8 on the log scale, and assumes
-    independent draws. A state without draws must vanish wherever all the sampled states do.
+    variance. The covariance is Kong et al.'s equation 3.4, or Tan's equation 8 on the log scale. A state
+    without draws must vanish wherever all the sampled states do.
 
-    Raises EstimationError if the states are disconnected. Warns if overlap is poor, or if `max_iterations`
-    is reached. A standard error is infinite where the overlap is too small for floating point.
+    Raises EstimationError if the states are disconnected. Warns if overlap is poor, if `max_iterations` is
+    reached, if draws that are in some order do not fit the states that `counts` gives them, or if draws taken
+    to be independent are correlated. A standard error is infinite where the overlap is too small for floating
+    point.
+
+    Parameters
+    ----------
+    log_q : array of shape (states, draws)
+        Each state's unnormalised log density at every draw.
+    counts : sequence of int
+        The draws from each state.
+    effective_sizes : "estimate" or sequence of float, optional
+        For Markov chains: the effective size of each sample, or "estimate" to take it from the draws' order.
+        The draws must then be grouped by state. All standard errors allow for the sizes, and the estimates
+        stay as they are. The size of a state without draws is ignored.
+    max_iterations : int
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mcbench as mc
+    >>> rng = np.random.default_rng(0)
+    >>> x = rng.normal(0, np.repeat([1, 2], 5000))
+    >>> log_q = [-(x**2) / 2, -(x**2) / 8]
+    >>> fit = mc.methods.multisample(log_q, [5000, 5000], effective_sizes="estimate")
+    >>> round(fit.log_ratio(1).value, 1)  # log 2
+    0.7
     """
     table, sizes = as_states(log_q, counts)
+    rules = None if effective_sizes is None else _chain_rules(effective_sizes, table, sizes)
     check_connected(table, sizes)
     point, iterations, converged = solve(table, sizes, as_size(max_iterations, "max_iterations"))
     if sizes.all():
@@ -135,14 +216,18 @@ def multisample(log_q: ArrayLike, counts: ArrayLike, *, max_iterations: int = 50
     covariance = log_ratio_covariance(gram, sizes)
     if converged:
         check_overlap(gram, sizes, covariance)
+        check_states(table, sizes, log_z, rules)
     else:
         warnings.warn(
             f"multisample stopped before it converged; raise max_iterations from {max_iterations}",
             MonteCarloWarning,
             stacklevel=2,
         )
-    for state in np.flatnonzero(sizes == 0):
-        check_spread(f"state {state}", gram[state, state], table.shape[1])
+    dependence = None if rules is None else Dependence(table, sizes, log_z, gram, rules)
+    if dependence:
+        covariance, typical = dependence.widened(covariance)
+        if isinstance(effective_sizes, str):
+            check_length(typical, sizes[sizes > 0].tolist())
     return Multisample(
         log_z=log_z - log_z[0],
         std_error=np.sqrt(covariance.diagonal()),
@@ -154,11 +239,25 @@ def multisample(log_q: ArrayLike, counts: ArrayLike, *, max_iterations: int = 50
         _log_q=table,
         _counts=sizes,
         _gram=gram,
+        _dependence=dependence,
     )
 
 
+def _chain_rules(effective_sizes: EffectiveSizes, table: Floats, counts: Ints) -> list[SizeRule]:
+    """One for each sampled state."""
+    for state, own in enumerate(strata(counts)):
+        if counts[state] and table[state, own].min() <= LOG_ZERO:
+            raise InputError(
+                f"a draw has zero density under state {state}, from which counts says it came; with "
+                "effective_sizes the draws must be grouped by state, in the order of the states"
+            )
+    if not isinstance(effective_sizes, str) and np.shape(effective_sizes) == counts.shape:  # type: ignore[arg-type]
+        effective_sizes = np.asarray(effective_sizes)[counts > 0]
+    return size_rules(effective_sizes, int(np.count_nonzero(counts)))
+
+
 def _with_unsampled(table: Floats, counts: Ints, sampled_log_z: Floats) -> tuple[Floats, Floats]:
-    """Log constants and the Gram matrix of the weights, over all the states."""
+    """Log constants and the Gram matrix of the weights, over all the states. Warns of poor weights."""
     unsampled = np.flatnonzero(counts == 0)
     for state in unsampled:
         if table[state].max() <= LOG_ZERO:
@@ -169,9 +268,14 @@ def _with_unsampled(table: Floats, counts: Ints, sampled_log_z: Floats) -> tuple
     log_z = np.empty(len(counts))
     log_z[counts > 0] = sampled_log_z
     log_z[unsampled] = log_integrals(table, counts, sampled_log_z, unsampled)
-    gram = np.zeros((len(counts), len(counts)))
+    gram, largest, log_masses = np.zeros((len(counts), len(counts))), np.zeros(len(unsampled)), []
     for block in blocks(table):
         masses = log_measure(table[:, block], counts, sampled_log_z)
         weights = np.exp(table[:, block] - log_z[:, None] + masses)
         gram += weights @ weights.T
+        largest = np.maximum(largest, weights[unsampled].max(axis=1))
+        log_masses.append(masses)
+    for state, share in zip(unsampled, largest, strict=True):
+        if may_be_trouble(table.shape[1], 1 / gram[state, state], share):
+            check_spread(f"state {state}", np.exp(table[state] - log_z[state] + np.concatenate(log_masses)))
     return log_z, gram

@@ -7,8 +7,10 @@ from numpy.typing import ArrayLike
 
 from mcbench.errors import InputError, MonteCarloWarning, unknown
 from mcbench.methods.arrays import Floats, as_counts, as_vector, check_finite
-from mcbench.methods.estimate import Estimate
+from mcbench.methods.caution import caution
+from mcbench.methods.estimate import LogEstimate
 from mcbench.methods.normalising.chains import EffectiveSizes, size_rules, variance_of_mean
+from mcbench.methods.normalising.provenance import CORRELATED, correlated
 from mcbench.methods.normalising.tables import strata
 
 
@@ -19,7 +21,7 @@ def path_sampling(
     positions: ArrayLike | None = None,
     rule: str = "trapezoid",
     effective_sizes: EffectiveSizes = None,
-) -> Estimate:
+) -> LogEstimate:
     """Estimate log(Z1 / Z0) = ∫ E_λ[∂ log q_λ / ∂λ] dλ along a path of densities (Owen, section 10.9).
 
     `slopes` holds ∂ log q_λ(x) / ∂λ at each draw, for that draw's own λ. Every q_λ must have the same
@@ -30,8 +32,25 @@ def path_sampling(
     each of the increasing `positions`, by default evenly spaced from 0 to 1, and their means are integrated
     by `rule`, "trapezoid" or "simpson". The standard error then leaves out the rule's bias. From three
     positions on, the diagnostic `discretisation` is the gap between the two rules; a warning says when the
-    trapezoid's is clearly the larger error. For Markov chains, `effective_sizes` is "estimate" or a size
-    for each position.
+    trapezoid's is clearly the larger error. Another says when draws taken to be independent are correlated.
+
+    Parameters
+    ----------
+    slopes : array of shape (n,)
+    counts : sequence of int, optional
+    positions : sequence of float, optional
+    rule : {"trapezoid", "simpson"}
+    effective_sizes : "estimate" or sequence of float, optional
+        For Markov chains: the effective size of each sample, or "estimate" to take it from the draws' order.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mcbench as mc
+    >>> rng = np.random.default_rng(0)
+    >>> x = rng.normal(rng.random(10_000))  # from q ∝ exp(λx − x²/2), so the slope is x
+    >>> round(mc.methods.path_sampling(x).value, 1)
+    0.5
     """
     values = as_vector(slopes, "slopes")
     check_finite(values, "slopes")
@@ -46,8 +65,11 @@ def path_sampling(
     means = np.array([sample.mean() for sample in samples])
     rules = size_rules(effective_sizes, len(sizes))
     variances = np.array([variance_of_mean(*pair) for pair in zip(samples, rules, strict=True)])
+    # Without counts the draws may be in order of λ, which is no dependence.
+    if counts is not None and effective_sizes is None and correlated(samples):
+        caution(CORRELATED)
     if counts is None:
-        return Estimate(float(means[0]), float(variances[0] ** 0.5))
+        return LogEstimate(float(means[0]), float(variances[0] ** 0.5))
 
     trapezoid, simpson = _quadrature_weights(positions, len(sizes))
     weights = trapezoid if rule == "trapezoid" else simpson
@@ -61,7 +83,7 @@ def path_sampling(
             MonteCarloWarning,
             stacklevel=2,
         )
-    return Estimate(
+    return LogEstimate(
         float(weights @ means), error, diagnostics={"discretisation": gap} if len(sizes) > 2 else {}
     )
 

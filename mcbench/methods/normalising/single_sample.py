@@ -5,23 +5,41 @@ from numpy.typing import ArrayLike
 
 from mcbench.errors import EstimationError, InputError
 from mcbench.methods.arrays import as_vector, check_finite
-from mcbench.methods.estimate import Estimate
+from mcbench.methods.caution import caution
+from mcbench.methods.estimate import LogEstimate
 from mcbench.methods.normalising.chains import EffectiveSizes, size_rules, variance_of_mean
 from mcbench.methods.normalising.covariance import check_spread
+from mcbench.methods.normalising.provenance import CORRELATED, correlated
 from mcbench.methods.normalising.tables import as_log_table, log_sum, with_zeros
 
 
 def umbrella(
     log_q: ArrayLike, log_umbrella: ArrayLike, *, effective_sizes: EffectiveSizes = None
-) -> Estimate:
+) -> LogEstimate:
     """Estimate log(Z1 / Z0) by log[Σ (q1 / u) / Σ (q0 / u)] over draws from u (Owen, equation 10.37).
 
     `log_q` holds both states' log densities at the draws, and `log_umbrella` that of u, which need not be
     normalised. The states need not overlap, but u must cover both: mass that it misses is lost without a
     sign. n × variance tends to ∫ (p1 - p0)² / u, which is least, at (∫ |p1 - p0|)², for u ∝ |q1 - ρ q0|.
-    For a Markov chain, `effective_sizes` is "estimate" or a list of its one size.
 
-    Raises EstimationError if a state is zero at every draw, and warns if a few draws carry its weight.
+    Raises EstimationError if a state is zero at every draw, and warns if its weights are poor (see
+    `importance`) or if draws taken to be independent are correlated.
+
+    Parameters
+    ----------
+    log_q : array of shape (2, n)
+    log_umbrella : array of shape (n,)
+    effective_sizes : "estimate" or sequence of float, optional
+        For a Markov chain: a list of its one effective size, or "estimate".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mcbench as mc
+    >>> rng = np.random.default_rng(0)
+    >>> x = rng.normal(0, 3, 10_000)
+    >>> round(mc.methods.umbrella([-(x**2) / 2, -(x**2) / 8], -(x**2) / 18).value, 1)  # log 2
+    0.7
     """
     table = with_zeros(as_log_table(log_q, 2))
     draws = table.shape[1]
@@ -34,7 +52,10 @@ def umbrella(
     if totals.min() == -np.inf:
         raise EstimationError(f"state {totals.argmin()} has zero density at every draw; widen the umbrella")
     weights = np.exp(log_weights - totals[:, None])
-    for state, row in enumerate(weights):
-        check_spread(f"state {state}", row @ row, draws)
-    variance = variance_of_mean(draws * (weights[1] - weights[0]), size_rules(effective_sizes, 1)[0])
-    return Estimate(float(totals[1] - totals[0]), variance**0.5)
+    checks = [check_spread(f"state {state}", row) for state, row in enumerate(weights)]
+    influence = draws * (weights[1] - weights[0])
+    variance = variance_of_mean(influence, size_rules(effective_sizes, 1)[0])
+    if effective_sizes is None and correlated([influence]):
+        caution(CORRELATED)
+    worst = max(checks, key=lambda check: check.get("pareto_k", -np.inf))
+    return LogEstimate(float(totals[1] - totals[0]), variance**0.5, diagnostics=worst)

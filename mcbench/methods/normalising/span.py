@@ -14,7 +14,8 @@ class Span(NamedTuple):
     """log(Z1 / Z0) is the log mean of some terms over state 0's draws, less that of others over state 1's.
 
     `terms` holds the two, each scaled to mean 1. `overlap` and `hellinger` are estimates of
-    ∫ p0 p1 / (s0 p0 + s1 p1) and ∫ √(p0 p1), where s are the shares of `sizes`.
+    ∫ p0 p1 / (s0 p0 + s1 p1) and ∫ √(p0 p1), where s are the shares of `sizes`. `ratios` are log(q1 / q0)
+    at each sample, and `optimal_log_ratio` is the optimal bridge's estimate, whichever bridge this is.
     """
 
     log_ratio: float
@@ -24,6 +25,8 @@ class Span(NamedTuple):
     overlap: float
     hellinger: float
     converged: bool
+    ratios: tuple[Floats, Floats]
+    optimal_log_ratio: float
 
 
 def log_ratios(table: Floats, columns: list[slice], first: int, second: int) -> tuple[Floats, Floats]:
@@ -89,9 +92,8 @@ def _solve(ratios: tuple[Floats, Floats], sizes: tuple[float, float], max_iterat
     hellinger = float(weights @ (np.sqrt(tails) / (1 + tails)) / np.sqrt(unit))
     spread = float(weights @ (chances - share) ** 2 / unit / (sizes[0] + sizes[1]) / unit)
     variance = spread / overlap if overlap > 1e-290 else np.inf
-    return Span(
-        root + log_odds, variance, (top, bottom), sizes, min(overlap, 1), min(hellinger, 1), converged
-    )
+    log_ratio, overlap, hellinger = root + log_odds, min(overlap, 1), min(hellinger, 1)
+    return Span(log_ratio, variance, (top, bottom), sizes, overlap, hellinger, converged, ratios, log_ratio)
 
 
 def _chances(log_odds: Floats) -> tuple[float, Floats]:

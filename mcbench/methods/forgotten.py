@@ -11,7 +11,7 @@ Source = tuple[Callable[[Floats], Floats], int]
 
 # How many times the largest final term puts a draw out of reach, and the standard errors of mass that then
 # count. Far out of reach a trace is enough, since a few draws on the flank of a peak show little of its mass.
-_LIMITS = np.log(np.array([[3.0, 3.0], [1000.0, 0.01]]))
+_LIMITS = np.log(np.array([[3.0, 3.0], [1e3, 1e-2], [1e12, 1e-5]]))
 WITNESSES = 64
 
 

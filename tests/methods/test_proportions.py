@@ -96,6 +96,18 @@ def test_no_general_optimiser_does_better_on_the_criterion_as_the_paper_writes_i
     assert equation_8(chosen.shares) <= equation_8(rival / rival.sum()) * (1 + 1e-4)
 
 
+def test_the_stratified_criterion_takes_each_variance_from_that_proposals_own_draws():
+    draws = pilot(np.random.default_rng(3), [30, 50, 40])._replace(counts=np.array([30, 50, 40]))
+
+    def criterion(shares):
+        weights = np.exp(draws.log_target) / (shares @ np.exp(draws.log_q))
+        return shares @ [own.var(ddof=1) for own in np.split(weights, [30, 80])]
+
+    chosen = choose_proportions(draws, criterion="stratified")
+    assert chosen.shares == pytest.approx(slsqp(criterion, [1e-3] * 3), abs=1e-4)
+    assert chosen.n_variance == pytest.approx(criterion(chosen.shares))
+
+
 @pytest.mark.parametrize("criterion", CRITERIA)
 @pytest.mark.parametrize(("ratio", "first_bound"), [(False, 1e-3), (True, 1e-3), (False, 0.4)])
 def test_standard_errors_match_the_spread_of_the_shares(criterion, ratio, first_bound):
@@ -146,7 +158,9 @@ def test_a_repeated_proposal_splits_the_share_that_it_would_have_had(criterion):
     repeated = StratifiedDraws([400, 400, 200, 200], log_q[[0, 1, 2, 2]], logs)
     split = choose_proportions(repeated, criterion=criterion, lower=1e-6)
     assert split.converged
-    assert [*split.shares[:2], split.shares[2:].sum()] == pytest.approx(single.shares, abs=1e-4)
+    # Each copy's variance comes from its own half of the draws, so the stratified criterion has new noise.
+    noise = 4 * single.std_error.max() * (criterion == "stratified")
+    assert [*split.shares[:2], split.shares[2:].sum()] == pytest.approx(single.shares, abs=1e-4 + noise)
 
 
 @pytest.mark.parametrize("ratio", [False, True])

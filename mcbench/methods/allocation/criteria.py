@@ -8,7 +8,7 @@ The variances of several targets are added.
 import numpy as np
 
 from mcbench.methods.allocation.simplex import Expansion
-from mcbench.methods.arrays import Floats
+from mcbench.methods.arrays import Floats, Ints
 from mcbench.methods.rank import principal_axes
 
 
@@ -57,40 +57,37 @@ class ResidualVariance:
 class StratifiedVariance:
     """Σ α_k var_k(f/q_α), the stratified estimator's variance (after Raghavan & Cox 1998).
 
-    With u = w/m, var_k is estimated from the whole pilot by min over b of mean r_k (u − b)².
-    This need not be convex in α.
+    With u = w/m, var_k is the sample variance of u over proposal k's own pilot draws, as in Li, Tan & Chen's
+    Example 1. This need not be convex in α.
     """
 
-    def __init__(self, densities: Floats) -> None:
-        self.densities = densities
-        self.masses = densities.sum(axis=1)
+    def __init__(self, densities: Floats, counts: Ints) -> None:
+        self.densities, self.counts = densities, counts
+        self.members = np.repeat(np.eye(len(counts)), counts, axis=1)
+        self.averages = self.members / (counts[:, None] - 1)
 
     def expand(self, shares: Floats, integrands: Floats) -> Expansion:
         """The value and its derivatives in α."""
-        r = self.densities
-        mixture = shares @ r
-        value, gradient, hessian = 0.0, np.zeros(len(r)), np.zeros((len(r), len(r)))
-        for u in integrands / mixture:
-            means = r @ u / self.masses
-            deviations, slope = u - means[:, None], r * (u / mixture)
-            variances = np.einsum("ki,ki,ki->k", r, deviations, deviations)
-            fitted = (shares * means) @ r / mixture
-            cross = slope @ r.T
-            value += shares @ variances
-            gradient += variances - 2 * r @ (u * (u - fitted))
-            hessian += 2 * (slope * (u - 2 * fitted)) @ r.T + 2 * cross * (means + means[:, None])
-            hessian -= 2 * (cross * (shares / self.masses)) @ cross
-        draws = len(mixture)
-        return Expansion(value / draws, gradient / draws, hessian / draws)
+        ratios, weights = self.densities / (shares @ self.densities), shares @ self.averages
+        value, gradient, hessian = 0.0, np.zeros(len(shares)), np.zeros((len(shares), len(shares)))
+        for u in integrands / (shares @ self.densities):
+            deviations, slopes = self._centred(u), self._centred(-u * ratios)
+            variances = self.averages @ deviations**2
+            cross = (self.averages * deviations) @ slopes.T
+            value += float(shares @ variances)
+            gradient += variances + 2 * shares @ cross
+            hessian += 2 * (cross + cross.T + (slopes * weights) @ slopes.T)
+            hessian += 4 * (ratios * (weights * deviations * u)) @ ratios.T
+        return Expansion(value, gradient, hessian)
 
     def influence(self, shares: Floats, integrands: Floats) -> Floats:
-        """Each draw's effect on the gradient, both directly and through the strata's means."""
-        r = self.densities
-        mixture = shares @ r
-        effect = np.zeros_like(r)
-        for u in integrands / mixture:
-            deviations, slope = u - (r @ u / self.masses)[:, None], r * (u / mixture)
-            pulls = r * deviations
-            effect += pulls * deviations - 2 * slope * (shares @ pulls)
-            effect += 2 * (slope @ r.T * (shares / self.masses)) @ pulls
-        return effect
+        """Each draw's effect on the gradient."""
+        ratios, weights = self.densities / (shares @ self.densities), shares @ self.averages
+        effect = np.zeros_like(ratios)
+        for u in integrands / (shares @ self.densities):
+            deviations = self._centred(u)
+            effect += (self.averages * deviations + 2 * weights * self._centred(-u * ratios)) * deviations
+        return effect * len(weights)
+
+    def _centred(self, rows: Floats) -> Floats:
+        return rows - (rows @ self.members.T / self.counts) @ self.members

@@ -52,8 +52,8 @@ def choose_proportions(
       (Li, Tan & Chen 2013, equations 8 and 14). It serves the likelihood and regression estimators.
     - "centred": the same with every q_k in g. The minimiser is the same in the limit, but the noise
       of the term (∫f)² is gone, which otherwise decides the answer when the proposals fit well.
-    - "stratified": Σ α_k var_k(f / q_α), for the stratified estimator (after Raghavan & Cox 1998).
-      Unlike the others it need not be convex, and the minimum may be local.
+    - "stratified": Σ α_k var_k(f / q_α), for the stratified estimator (after Raghavan & Cox 1998), with
+      var_k from proposal k's own draws. It need not be convex, so the minimum may be local.
 
     The standard errors are the sandwich formula's, within strata and allowing for the estimated μ. They
     take the shares on their bounds, and a quantile's threshold, as fixed. They overstate the spread of a
@@ -70,7 +70,7 @@ def choose_proportions(
     ratio = is_ratio(ratio, quantiles, values)
     integrands, weights, log_scale = _integrands(log_weights, values, ratio, quantiles)
     variance = (
-        StratifiedVariance(densities)
+        StratifiedVariance(densities, counts)
         if criterion == "stratified"
         else ResidualVariance(densities, centred=criterion == "centred")
     )

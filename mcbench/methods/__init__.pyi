@@ -27,9 +27,11 @@ from .designs.baselines import ScrambledSobol as ScrambledSobol
 from .designs.design import Design as Design
 from .designs.grid import StratifiedGrid as StratifiedGrid
 from .designs.latin import LatinHypercube as LatinHypercube
+from .designs.lattice import KorobovLattice as KorobovLattice
 from .designs.orthogonal import RandomisedArray as RandomisedArray
 from .designs.orthogonal import orthogonal_array as orthogonal_array
 from .estimate import Estimate as Estimate
+from .normalising.augmentation import augment_dimension as augment_dimension
 from .normalising.averaging import group_average as group_average
 from .normalising.averaging import group_importance as group_importance
 from .normalising.bridges import bridge as bridge
@@ -48,6 +50,7 @@ from .normalising.groups import axis_reflections as axis_reflections
 from .normalising.groups import finite_group as finite_group
 from .normalising.groups import set_permutations as set_permutations
 from .normalising.groups import sign_flip as sign_flip
+from .normalising.integrals import bridged_integral as bridged_integral
 from .normalising.path import path_sampling as path_sampling
 from .normalising.profile import profile_exists as profile_exists
 from .normalising.profile import profile_interval as profile_interval
@@ -58,6 +61,7 @@ from .partitions.bisection import miser as miser
 from .partitions.carving import divonne as divonne
 from .partitions.lepage import vegas as vegas
 from .partitions.split import split_vegas as split_vegas
+from .weighting.approximation import general_difference as general_difference
 from .weighting.likelihood import likelihood as likelihood
 from .weighting.mixture import Mixture as Mixture
 from .weighting.mixture import defensive as defensive

@@ -15,6 +15,8 @@ from mcbench import InputError, MonteCarloWarning, methods
 DESIGNS = {
     "plain": methods.PlainMonteCarlo(),
     "sobol": methods.ScrambledSobol(replicates=4),
+    "korobov": methods.KorobovLattice(replicates=4),
+    "unfolded-korobov": methods.KorobovLattice(fold=False, replicates=4),
     "grid": methods.StratifiedGrid(),
     "antithetic-grid": methods.StratifiedGrid(antithetic=True),
     "latin": methods.LatinHypercube(replicates=4),

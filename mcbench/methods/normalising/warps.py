@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcbench.errors import EstimationError, InputError
+from mcbench.errors import EstimationError, InputError, unknown
 from mcbench.methods.arrays import Floats, Ints
+from mcbench.methods.normalising.modes import mode_and_scale
 from mcbench.methods.normalising.points import LogDensity, as_points, count_states, evaluate
 from mcbench.methods.normalising.tables import LOG_ZERO, strata
 
@@ -34,26 +35,48 @@ def warp(
     order: int = 2,
     locations: Sequence[ArrayLike | None] | None = None,
     scales: Sequence[ArrayLike | None] | None = None,
+    fit: str = "moments",
 ) -> Warped:
     """Standardise each state's draws as y = S⁻¹ (x - m), and tabulate the densities |S| q(m + S y).
 
-    `order` 1 only shifts (Voter's method), 2 also scales, and 3 also averages the densities at y and -y,
-    which removes skewness for twice the evaluations (Owen, equations 10.49 to 10.51). Follow it with
-    `bridge(*warped)` or `multisample(*warped)`.
+    Follow it with `bridge(*warped)` or `multisample(*warped)` (Owen, equations 10.49 to 10.51; Kong et al.
+    2006, section 4.2). The densities are evaluated far from their draws, and must give -inf outside their
+    support. Warps suit continuous states with one mode; with several modes they can lessen the overlap.
 
-    Each state has a log density on (n, d) points and its own draws, in the same d dimensions. Its location
-    m is a number or vector; its scale S is a number, a vector of standard deviations, or a square root of a
-    covariance matrix. What is not given, for all states or as None for one, is estimated by the moments of
-    the first half of that state's draws. Those draws are then left out, as reusing them biases the ratio.
+    Parameters
+    ----------
+    log_densities, draws : lists
+        Each state's log density on (n, d) points and its own draws, all in the same d dimensions.
+    order : {1, 2, 3}
+        1 only shifts (Voter's method), 2 also scales, and 3 also averages the densities at y and -y, which
+        removes skewness for twice the evaluations.
+    locations, scales : lists, optional
+        A state's m is a number or vector. Its S is a number, a vector of standard deviations, or a square
+        root of a covariance matrix. What is not given, for all states or as None for one, is fitted.
+    fit : {"moments", "mode"}
+        "moments" takes the mean and covariance of the first half of the state's draws. Those draws are then
+        left out, as reusing them biases the ratio. "mode" takes the mode, and for S Sᵀ the inverse of the
+        negative Hessian of the log density there. It keeps every draw, and costs one more evaluation a draw
+        and 2 d² for each Newton step. It raises EstimationError unless the peak is smooth and inside the
+        support. For a skewed state the mode can overlap less than the mean does.
 
-    The densities are evaluated far from their draws, and must give -inf outside their support. Warps suit
-    continuous states with one mode; with several modes they can lessen the overlap.
+    Examples
+    --------
+    >>> import numpy as np, mcbench as mc
+    >>> rng = np.random.default_rng(0)
+    >>> log_densities = [lambda x: -(x**2) / 2, lambda x: -((x - 50) ** 2) / 18]
+    >>> draws = [rng.normal(size=100), rng.normal(50, 3, size=100)]
+    >>> log_ratio = mc.methods.bridge(*mc.methods.warp(log_densities, draws, fit="mode"))
+    >>> round(float(np.exp(log_ratio.value)), 4)
+    3.0
     """
     states = count_states(log_densities)
     locations = [None] * states if locations is None else locations
     scales = [None] * states if scales is None else scales
     if order not in (1, 2, 3):
         raise InputError(f"order must be 1, 2 or 3, not {order!r}")
+    if fit not in ("moments", "mode"):
+        raise unknown("fit", fit, ["moments", "mode"])
     for name, given in ("draws", draws), ("locations", locations), ("scales", scales):
         if not hasattr(given, "__len__") or len(given) != states:
             raise InputError(f"{name} must have an entry for each of the {states} log densities")
@@ -63,13 +86,16 @@ def warp(
     if len({sample.shape[1] for sample in samples}) > 1:
         raise InputError(
             f"the states have dimensions {[sample.shape[1] for sample in samples]}, which must be equal; "
-            "to compare models of different dimension use log_marginal_likelihood on each"
+            "use augment_dimension on the smaller, or log_marginal_likelihood on each"
         )
 
-    frames = [
-        _frame(samples[state], locations[state], 1.0 if order == 1 else scales[state], state)
-        for state in range(states)
-    ]
+    frames = []
+    for state, sample in enumerate(samples):
+        location, scale = locations[state], 1.0 if order == 1 else scales[state]
+        if fit == "mode" and (location is None or scale is None):
+            mode, root = mode_and_scale(log_densities[state], sample, f"state {state}'s log density")
+            location, scale = mode if location is None else location, root if scale is None else scale
+        frames.append(_frame(sample, location, scale, state))
     kept = [sample[frame.first :] for sample, frame in zip(samples, frames, strict=True)]
     standard = np.vstack(
         [(x - frame.location) @ np.linalg.inv(frame.scale).T for x, frame in zip(kept, frames, strict=True)]

@@ -1,0 +1,55 @@
+"""Importance sampling of what is left after an approximation with a known mean."""
+
+import math
+
+from numpy.typing import ArrayLike
+
+from mcbench.errors import InputError
+from mcbench.methods.arrays import as_vector, check_finite
+from mcbench.methods.estimate import Estimate
+from mcbench.methods.weighting.plain import difference
+
+
+def general_difference(
+    log_weights: ArrayLike,
+    values: ArrayLike,
+    approximation: ArrayLike,
+    *,
+    mean: float,
+    counts: ArrayLike | None = None,
+) -> Estimate:
+    """Estimate the mean of h under p by E_p a + mean(w (h − a)), where a approximates h.
+
+    This is the difference estimator of Firth (2011), section 2; `difference` is the case of a constant a.
+    It is unbiased for every a, and its variance is that of w (h − a) over n. It is biased if p is not
+    normalised, if `mean` is wrong, or if q misses a region where p (h − a) is not zero. A poor a raises the
+    variance: `regression` with the control w a − `mean` fits a multiple of a instead.
+
+    Parameters
+    ----------
+    log_weights : array of n
+        log p − log q at draws from q.
+    values, approximation : arrays of n
+        h and a at the draws.
+    mean : float
+        The exact mean of a under p.
+    counts : array of int, optional
+        The sizes of consecutive strata, as for `importance`.
+
+    Examples
+    --------
+    E cos X for a standard normal X, with a = 1 − x²/2 + x⁴/32, whose mean is 19/32:
+
+    >>> import numpy as np, mcbench as mc
+    >>> x = np.random.default_rng(0).normal(0, 1.2, 4000)
+    >>> log_weights = np.log(1.2) + (x / 1.2) ** 2 / 2 - x**2 / 2
+    >>> near = 1 - x**2 / 2 + x**4 / 32
+    >>> round(mc.methods.general_difference(log_weights, np.cos(x), near, mean=19 / 32).value, 2)
+    0.61
+    """
+    if not math.isfinite(mean):
+        raise InputError(f"mean must be finite, not {mean}")
+    heights = as_vector(values, "values")
+    near = as_vector(approximation, "approximation", heights.size)
+    check_finite(near, "approximation")
+    return difference(log_weights, heights - near + mean, constant=mean, counts=counts)

@@ -21,10 +21,10 @@ def normal_masses(means: ArrayLike) -> Floats:
     return masses / masses.sum(axis=1, keepdims=True)
 
 
-def route_variance(masses: Floats, draws: float, route: Sequence[int]) -> float:
-    """The asymptotic variance of a sum of optimal bridges along a route, with `draws` from each state.
+def route_influence(masses: Floats, route: Sequence[int]) -> Floats:
+    """To first order, a sum of optimal bridges is off by the sum over states of the mean of that state's row.
 
-    A state inside the route serves two bridges, so their errors are added draw by draw.
+    The states have equal draws. One inside the route serves two bridges, so their errors are added.
     """
     influence = np.zeros_like(masses)
     for here, there in pairwise(route):
@@ -32,5 +32,14 @@ def route_variance(masses: Floats, draws: float, route: Sequence[int]) -> float:
         shared = masses[here] @ chance
         influence[here] += chance / shared
         influence[there] -= (1 - chance) / shared
-    influence -= (masses * influence).sum(axis=1, keepdims=True)
-    return float((masses * influence**2).sum() / draws)
+    return influence
+
+
+def influence_variance(masses: Floats, draws: float, influence: Floats) -> float:
+    centred = influence - (masses * influence).sum(axis=1, keepdims=True)
+    return float((masses * centred**2).sum() / draws)
+
+
+def route_variance(masses: Floats, draws: float, route: Sequence[int]) -> float:
+    """The asymptotic variance of a sum of optimal bridges along a route, with `draws` from each state."""
+    return influence_variance(masses, draws, route_influence(masses, route))

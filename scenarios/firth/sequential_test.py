@@ -19,15 +19,25 @@ LOWER, UPPER = -4.0, 7.0
 NODES = 200
 
 
-def upper_exit(drift: float) -> dict[str, float]:
-    """Solve u(s) = P(s + Z ≥ UPPER) + ∫ φ(t − s − drift) u(t) dt at Gauss–Legendre nodes, for u(0)."""
+def exit_moments(drift: float, tilt: float) -> tuple[float, float]:
+    """E exp(tilt × S) over the walks that stop at the top, and over those that stop at the bottom.
+
+    Each is u(0), where u(s) = E[exp(tilt (s + Z)); s + Z is past that end] + ∫ φ(t − s − drift) u(t) dt.
+    The equation is solved at Gauss–Legendre nodes.
+    """
     nodes, weights = special.roots_legendre(NODES)
     nodes, weights = LOWER + (UPPER - LOWER) * (nodes + 1) / 2, weights * (UPPER - LOWER) / 2
     means = np.append(nodes, 0) + drift
     stays = weights * np.exp(-((nodes - means[:, None]) ** 2) / 2) / math.sqrt(2 * math.pi)
-    leaves = special.ndtr(means - UPPER)
-    at_nodes = np.linalg.solve(np.eye(NODES) - stays[:-1], leaves[:-1])
-    return {"theta": float(leaves[-1] + stays[-1] @ at_nodes)}
+    leaves = special.ndtr([means + tilt - UPPER, LOWER - means - tilt]) * np.exp(tilt * means + tilt**2 / 2)
+    top, bottom = (
+        row[-1] + stays[-1] @ np.linalg.solve(np.eye(NODES) - stays[:-1], row[:-1]) for row in leaves
+    )
+    return float(top), float(bottom)
+
+
+def upper_exit(drift: float) -> dict[str, float]:
+    return {"theta": exit_moments(drift, 0)[0]}
 
 
 scenario = mc.Scenario(

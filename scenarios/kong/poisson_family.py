@@ -62,6 +62,41 @@ def asymptotic(shares: Floats) -> Iterator[mc.Theory]:
         yield mc.Theory("multisample", name, "n_variance", variance)
 
 
+@scenario.theory
+def matrices(shares: Floats) -> Iterator[mc.Theory]:
+    """The overlap O (equation 4.6), and n cov(log c) = O + O (F⁻¹ − O)⁻ O (equation 3.3).
+
+    The second is defined only up to adding 1xᵀ + x1ᵀ. The inverse is Moore–Penrose, as in section 3.3.
+    """
+    if not shares.all():
+        return
+    p = np.exp(log_masses() - MEANS[:, None])
+    overlap = p / (shares @ p) @ p.T
+    covariance = overlap + overlap @ np.linalg.pinv(np.diag(1 / shares) - overlap, 1e-10) @ overlap
+    for r, s in zip(*np.triu_indices(len(MEANS)), strict=True):
+        yield mc.Theory("multisample", f"c{r + 1}:c{s + 1}", "overlap", overlap[r, s])
+        yield mc.Theory("multisample", f"c{r + 1}:c{s + 1}", "n_covariance", covariance[r, s])
+
+
+@scenario.theory
+def design(shares: Floats) -> Iterator[mc.Theory]:
+    """The shares, and by how many per cent their mean variance is below that of equal ones."""
+    for state, share in enumerate(shares, 1):
+        yield mc.Theory("multisample", f"c{state}", "share", share)
+    own, equal = (sum(row.value for row in asymptotic(np.array(f))) for f in (shares, SHARES["equal"]))
+    yield mc.Theory("multisample", "contrasts", "per_cent_saved", 100 * (1 - own / equal))
+
+
+scenario.explain(
+    "*allocation=equal/*/c3:c3/overlap",
+    "Only the last digit differs: the exact value, 1.38056, rounds to 1.381. With 1.380 the printed row adds "
+    "up to 3, as the exact one does.",
+)
+scenario.explain(
+    "*/per_cent_saved",
+    "The best shares' mean variance is 7.3% below that of equal shares. The printed figure fits the ratio "
+    "taken the other way round: equal shares' is 7.9% above the best.",
+)
 scenario.explain(
     "*allocation=equal/*/log_c1/c3/*",
     "Only the last digit differs: the exact value, 2.13854, rounds to 2.139. So does the value from the "

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 import mcbench as mc
 from mcbench.scenarios._arrays import Floats
@@ -37,6 +38,13 @@ def n_variance(rate: float, k: int) -> float:
     return mc.methods.multisample_covariance(table(support(2 * rate + k), rate, k), [0.5, 0.5])[1, 1]
 
 
+def n_variance_bound(rate: float, k: int) -> float:
+    """Equation 3.12: the sum over the states of P(outside the set) / P(inside), over the state's share."""
+    means = [rate, 2 * rate]
+    with np.errstate(divide="ignore", over="ignore"):
+        return float(2 * np.sum(special.pdtrc(k, means) / special.pdtr(k, means)))
+
+
 @scenario.sample
 def draw(rng: np.random.Generator, rate: float, n: int) -> Floats:
     return rng.poisson(np.repeat([rate, 2 * rate], n // 2)).astype(float)
@@ -56,6 +64,7 @@ def averaged(x: Floats, rate: float, k: int) -> mc.methods.Estimate:
 def asymptotic(rate: float, k: int) -> Iterator[mc.Theory]:
     yield mc.Theory("multisample", TARGET, "n_variance", n_variance(rate, 0))
     yield mc.Theory("averaged", TARGET, "n_variance", n_variance(rate, k))
+    yield mc.Theory("averaged", TARGET, "n_variance_bound", n_variance_bound(rate, k), simulated="n_variance")
 
 
 @scenario.figure
@@ -70,3 +79,16 @@ def figure_1(summary: pd.DataFrame) -> mc.Panel:
     cells = variance_ratios(summary, "averaged", "multisample")
     series.append(mc.Series("simulated", cells["rate"], cells["ratio"], style="points"))
     return mc.Panel("Averaging over permutations", "λ", "relative variance", series)
+
+
+@scenario.figure
+def bound() -> list[mc.Panel]:
+    """The variance and its bound (Kong et al., equation 3.12), which vanishes as the set grows."""
+    panels = []
+    for rate, sizes in (1, range(11)), (5, range(3, 26)):
+        series = [
+            mc.Series("asymptotic", sizes, [n_variance(rate, k) for k in sizes]),
+            mc.Series("bound", sizes, [n_variance_bound(rate, k) for k in sizes], style="dashed"),
+        ]
+        panels.append(mc.Panel(f"λ = {rate}", "k", "n × variance", series, log_y=True))
+    return panels

@@ -4,12 +4,13 @@ In each of three independent months the oil drawn is
 
     X = max(0, Y1 + 10d − Z1 − Z2 − max(floor, 3000 − Y2 − 40d)),   d = max(0, 60 − t),
 
-with Y1, Y2 and t normal, Z1 gamma, and Z2 on (0, 300) with density ∝ exp(z/100). X has no tractable
-tilt, so the inputs are tilted through its linear part L = Y1 + Y2 + 50(60 − t) − Z1 − Z2 − 3000.
+with Y1, Y2 and t normal, Z1 gamma, and Z2 on (0, 300) with density ∝ exp(z/100). X's own tilt has no closed
+form. Here the inputs are tilted through its linear part L = Y1 + Y2 + 50(60 − t) − Z1 − Z2 − 3000.
 """
 
 import dataclasses
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -73,6 +74,14 @@ class Model:
         return net + y2 + 50 * cold - 3000, drawn
 
 
+class Tiltable(Protocol):
+    """A model with the statistic that its tilts are exponential in: L for `Model`, X for `CensoredTilts`."""
+
+    def cumulant(self, b: Floats) -> Floats: ...
+
+    def simulate(self, b: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]: ...
+
+
 @dataclasses.dataclass(frozen=True)
 class TiltedProposals:
     """A problem for the two-stage procedure, with densities relative to the model's.
@@ -80,7 +89,7 @@ class TiltedProposals:
     `tilts` is (proposals, months). The integrands are those of P and μ, or the `rows` of them.
     """
 
-    model: Model
+    model: Tiltable
     tilts: Floats
     rows: tuple[int, ...] = (0, 1)
 

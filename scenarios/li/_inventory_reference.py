@@ -20,7 +20,7 @@ _DEGREE_DAYS = 60.0
 
 def exact_values(model: Model) -> tuple[float, float]:
     """P and μ, to about eight digits: the grid's error is O(step²), and is extrapolated away."""
-    densities = [_monthly_density(model, month) for month in range(3)]
+    densities = [monthly_density(model, month) for month in range(3)]
     probability, cost = (4 * _on_grid(densities, 1) - _on_grid(densities, 2)) / 3
     return float(probability), float(cost)
 
@@ -34,9 +34,12 @@ def _on_grid(densities: list[Floats], step: int) -> Floats:
     return np.array([np.heaviside(shortage, 0.5), inventory.PENALTY * np.maximum(shortage, 0)]) @ total
 
 
-def _monthly_density(model: Model, month: int) -> Floats:
-    """The density at 0, 1, 2, ... of a month's X before it is cut off at zero."""
-    s = 1j * np.arange(0, _HIGHEST_FREQUENCY, 2 * np.pi / _PERIOD)
+def monthly_density(model: Model, month: int, tilt: float = 0.0) -> Floats:
+    """The density at x = 0, 1, 2, ... of a month's X before it is cut off at zero, times exp(tilt × x).
+
+    Tilting the transform keeps the far tail accurate, where tilting the density would magnify its rounding.
+    """
+    s = tilt + 1j * np.arange(0, _HIGHEST_FREQUENCY, 2 * np.pi / _PERIOD)
     sd, limit, rate = inventory.Y_SD, inventory.Z2_LIMIT, inventory.Z2_RATE
     y1 = np.exp(s * model.y1_mean[month] + (sd * s) ** 2 / 2)
     z1 = (1 + inventory.Z1_SCALE * s) ** -inventory.Z1_SHAPE[month]
@@ -53,6 +56,7 @@ def _monthly_density(model: Model, month: int) -> Floats:
     return np.fft.irfft(transform.conj(), _PERIOD)[:_LARGEST]
 
 
+@functools.cache
 def _degree_days(month: int) -> tuple[Floats, Floats]:
     """Nodes and weights for d: its atom at zero, then Gauss–Legendre."""
     x, w = np.polynomial.legendre.leggauss(128)

@@ -188,7 +188,8 @@ def figure_1(summary: pd.DataFrame) -> list[mc.Panel]:
 scenario.explain(
     "*/mean",
     "The printed model's VaRs, computed by quadrature, are 0.5 to 1.6% smaller in size than the published "
-    "ones. At a reduced n, rare heavy weights also skew the estimates at five days.",
+    "ones. Reading the prior's 2 as a standard deviation, where the paper calls it a variance, closes 57 to "
+    "75% of that gap. At a reduced n, rare heavy weights also skew the estimates at five days.",
     reading="printed",
 )
 scenario.explain(
@@ -213,8 +214,8 @@ scenario.explain(
 scenario.explain(
     "*/mean_alpha_[34]",
     "The two Cauchy proposals together take about 95% of the draws or more, as in print, but are split "
-    "differently. The split is poorly determined: single pilots scatter by 0.1 to 0.3. The cause of the gap "
-    "is not known.",
+    "differently. The criterion is flat: the published shares cost only 2 to 11% more variance than the "
+    "best, and single pilots scatter by 0.1 to 0.3. Why the means of the pilots differ is not known.",
 )
 scenario.explain(
     "*/mean_alpha_[125678]",

@@ -4,6 +4,9 @@ S is the oil drawn from an inventory over three months. The targets are P = Pr(S
 μ = E[80 max(0, S − 1200)]. The proposals are the model itself and seven exponential tilts of it, one for
 each set of months. `sis` mixes them in Hesterberg's preset shares; `2mle` lets a pilot choose the
 shares, for each target in turn.
+
+The text tilts each month's demand X after it is cut off at zero, and the reading `literal` does so. The
+other two tilt the inputs through X's linear part, which comes much nearer to the published shares.
 """
 
 from __future__ import annotations
@@ -43,16 +46,17 @@ scenario = mc.Scenario(
     "hesterberg",
     description="A rare shortage in an oil inventory, from eight exponentially tilted proposals.",
     source="Li, Tan & Chen 2013, Example 2",
-    grid={"reading": ["printed", "fitted"], "n": [4000], "pilot": [400]},
+    grid={"reading": ["printed", "fitted", "literal"], "n": [4000], "pilot": [400]},
     truth=true_values,
     replications=1000,
     sample_size="n",
     presets={"quick": mc.Preset(replications=25)},
     published=Path(__file__).parent / "hesterberg.csv",
     readings={
-        "printed": "The model as printed.",
+        "printed": "The model as printed, with its inputs tilted.",
         "fitted": "Without the floor of 500, and with the third month's mean of Y1 raised by 60. That 60 was "
         "fitted to the published P and μ, so agreement is no independent confirmation.",
+        "literal": "The model as printed, with the censored demand itself tilted as the text has it.",
     },
 )
 
@@ -61,15 +65,18 @@ scenario = mc.Scenario(
 def model(reading: str) -> Model:
     from mcbench.scenarios.li._inventory import Model
 
-    if reading not in ("printed", "fitted"):
-        raise mc.InputError(f"reading must be 'printed' or 'fitted', not {reading!r}")
-    return Model(floor=500, extra=0) if reading == "printed" else Model(floor=-np.inf, extra=60)
+    if reading not in ("printed", "fitted", "literal"):
+        raise mc.InputError(f"reading must be 'printed', 'fitted' or 'literal', not {reading!r}")
+    return Model(floor=-np.inf, extra=60) if reading == "fitted" else Model(floor=500, extra=0)
 
 
 @scenario.setup
-def proposals(model: Model) -> TiltedProposals:
+def proposals(model: Model, reading: str) -> TiltedProposals:
+    from mcbench.scenarios.li._censored_tilts import censored_proposals
     from mcbench.scenarios.li._inventory import TiltedProposals
 
+    if reading == "literal":
+        return censored_proposals(model, [(months, mean) for months, mean, _ in PROPOSALS])
     return TiltedProposals(model, np.array([model.solve_tilt(months, mean) for months, mean, _ in PROPOSALS]))
 
 
@@ -100,7 +107,7 @@ def two_stage_mle(
     return two_stage(proposals, n, pilot, "printed", rng)
 
 
-@scenario.estimator(name="2mle-centred")
+@scenario.estimator(name="2mle-centred", when=lambda reading: reading != "literal")
 def two_stage_centred(
     rng: np.random.Generator, proposals: TiltedProposals, n: int, pilot: int
 ) -> dict[str, mc.Estimate]:
@@ -112,7 +119,6 @@ scenario.explain(
     "*/mean",
     "The printed model has P = 0.002415 and μ = 27.03 by deterministic computation, and the estimates "
     "centre on those. The published figures belong to some other model.",
-    reading="printed",
 )
 scenario.explain(
     "*/variance",
@@ -136,4 +142,16 @@ scenario.explain(
     "A mean of 1,000 pilots is precise enough to show small differences in the model. This one was fitted "
     "to the two means and is unlikely to be exactly the paper's.",
     reading="fitted",
+)
+scenario.explain(
+    "*/variance",
+    "The printed model's event is rarer than the published one, and these tilts are not those that fit the "
+    "published shares.",
+    reading="literal",
+)
+scenario.explain(
+    "*/mean_alpha_*",
+    "With the demand itself tilted to Table 4's means, the pilots all but drop the proposals that tilt one "
+    "month. Tilting the inputs, as the other readings do, comes much nearer to print.",
+    reading="literal",
 )

@@ -2,15 +2,18 @@
 
 The targets are Z = ∫ π, which is 1, and μ, the mean of ‖x‖²/10 under π, estimated as a ratio. `uis` uses
 the normal proposal alone. `sis`, `mle` and `reg` share one sample, half from each proposal. `2sis`,
-`2mle` and `2reg` let a pilot choose the shares, for each target in turn.
+`2mle` and `2reg` let a pilot choose the shares, for each target in turn. The preset `pilots` varies the
+pilot's size, which Remark 5 says should grow as √n.
 
 The paper does not state the integrand. It and the four cases were recovered by matching the paper's
 Table 2, so agreement is no independent confirmation.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -24,7 +27,11 @@ from mcbench.scenarios.li._product_densities import (
     mean_square,
 )
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 BOUND = 0.001
+PILOTS = [8, 16, 32, 64, 128, 400, 1000, 2000, 3000]
 THEORY_BATCHES = 8
 
 
@@ -49,7 +56,10 @@ scenario = mc.Scenario(
     truth=lambda setting: {"Z": 1.0, "mu": setting.mean},
     replications=1000,
     sample_size="n",
-    presets={"quick": mc.Preset(replications=10)},
+    presets={
+        "quick": mc.Preset(replications=10),
+        "pilots": mc.Preset(replications=200, grid={"pilot": PILOTS}, estimators=["2mle"]),
+    },
     published=Path(__file__).parent / "two-stage-normal-t.csv",
     basis="recovered",
 )
@@ -158,6 +168,29 @@ def optimum(rng: np.random.Generator, setting: Case) -> Iterator[mc.Theory]:
         yield mc.Theory("2mle", target, "optimal_n_variance", value[1], error[1], simulated="n_variance")
 
 
+@scenario.figure
+def pilot_sizes(summary: pd.DataFrame) -> list[mc.Panel]:
+    """The cost of the pilot's size n₀ to `2mle`, which is O(1/n₀) + O(n₀/n) (Li et al., Theorem 2).
+
+    A small pilot chooses noisy shares, and a large one spends too many draws in equal shares. The line is
+    from the replications' own standard errors, which vary less than their errors do.
+    """
+    panels = []
+    for (case, n, target), rows in summary[summary["estimator"] == "2mle"].groupby(["case", "n", "target"]):
+        measures = {name: own.sort_values("pilot") for name, own in rows.groupby("measure")}
+        if rows["pilot"].nunique() < 2 or not {"n_mse", "model_se", "optimal_n_variance"} <= measures.keys():
+            continue
+        mse, stated, least = measures["n_mse"], measures["model_se"], measures["optimal_n_variance"]
+        series = [
+            mc.Series("n × MSE", mse["pilot"], mse["value"], "points", error=mse["mcse"]),
+            mc.Series("n × stated variance", stated["pilot"], n * stated["value"] ** 2),
+            mc.Series("at the best shares", least["pilot"], least["theory"], "dashed"),
+        ]
+        title = f"{case}, {target}, n = {n}"
+        panels.append(mc.Panel(title, "pilot size", "n × variance", series, log_x=True, log_y=True))
+    return panels
+
+
 scenario.explain(
     "*/uis/*",
     "The normal proposal alone has infinite variance in A2, B1 and B2, so the mean squared error of 1,000 "
@@ -168,11 +201,6 @@ scenario.explain(
     "This is the printed criterion, whose pilot is noisy when both proposals fit well. The centred one, "
     "run as 2mle, gives the published share and n × MSE here, but misses the shares of A1 and B1. No one "
     "criterion gives the whole table.",
-)
-scenario.explain(
-    "*/case=A2/2sis/mu/mean_alpha_1",
-    "The printed criterion for 2SIS is linear in α and cannot be what was run, so the paper's own is not "
-    "known. Ours matches its seven other shares. The variance is flat here, and n × MSE agrees.",
 )
 scenario.explain(
     "*/case=A2/2mle/Z/optimal_alpha_1",

@@ -8,6 +8,7 @@ constant, once d exceeds their strength.
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -80,3 +81,34 @@ def rates(summary: pd.DataFrame) -> list[mc.Panel]:
         series = [mc.Series(str(name), own["n"], own["value"]) for name, own in rows.groupby("estimator")]
         panels.append(mc.Panel(f"d = {dim}", "n", "variance", series, log_x=True, log_y=True))
     return panels
+
+
+def scatter(title: str, points: np.ndarray, axes: tuple[str, str] = ("x₁", "x₂")) -> mc.Panel:
+    return mc.Panel(title, *axes, [mc.Series("points", points[:, 0], points[:, 1], "points")])
+
+
+@scenario.figure
+def point_sets(rng: np.random.Generator) -> list[mc.Panel]:
+    """Owen's Figures 10.1 and 10.2: a 5 × 5 grid, the same with antithetic pairs, and a Latin hypercube."""
+    return [
+        scatter(f"{name}, {n} points", DESIGNS[name]().sample(2, evaluations=n, rng=rng)[0])
+        for name, n in (("grid", 25), ("antithetic-grid", 50), ("latin", 25))
+    ]
+
+
+@scenario.figure
+def orthogonal_arrays(rng: np.random.Generator) -> list[mc.Panel]:
+    """Owen's Figures 10.3 and 10.4: Bose's array with 11 levels and 121 rows.
+
+    Seen along them, its first three columns lie on a few planes, which randomising the levels breaks up. In
+    the last panel each unit square holds one of the 66 pairs of its 12 columns, an 11 × 11 stratified grid.
+    """
+    points, _ = mc.methods.RandomisedArray(replicates=1).sample(12, evaluations=121, rng=rng)
+    view = np.array([[1, 1, -1], [1, -1, 0]]).T / np.sqrt([3, 2])  # the third column is x + y, modulo 11
+    axes = "across the planes", "along the planes"
+    pairs = [0.9 * points[:, pair] + pair + 0.55 for pair in itertools.combinations(range(12), 2)]
+    return [
+        scatter("Bose's array", mc.methods.orthogonal_array(11, 3, 2) @ view, axes),
+        scatter("Randomised", np.floor(11 * points[:, :3]) @ view, axes),
+        scatter("Every pair of columns", np.concatenate(pairs), ("column", "column")),
+    ]

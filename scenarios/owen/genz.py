@@ -18,6 +18,7 @@ from mcbench.scenarios.owen._genz import DIFFICULTY, Genz
 METHODS: dict[str, Callable[[], Callable[..., mc.Estimate]]] = {
     "plain": lambda: mc.methods.PlainMonteCarlo().integrate,
     "sobol": lambda: mc.methods.ScrambledSobol().integrate,
+    "korobov": lambda: mc.methods.KorobovLattice().integrate,
     "antithetic": lambda: mc.methods.AntitheticReflections().integrate,
     "all-reflections": lambda: mc.methods.AntitheticReflections(subsets="all").integrate,
     "weighted-pairs": lambda: mc.methods.AntitheticWeightedPairs(0.5).integrate,

@@ -2,10 +2,13 @@
 
 There are 1000 draws from N(0, 1) and 1200 from Beta(3, 4). The exercise lists both Voter's method and warp I,
 which are one method, so the scenario runs warps I to III. They use the beta's exact moments, except
-`warp-3-estimated`, which spends half the beta's draws on estimating them.
+`warp-3-estimated`, which spends half the beta's draws on estimating them, and the two that find its mode
+and its curvature there (Kong et al. 2006, section 4.2).
 """
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
@@ -40,5 +43,15 @@ def draw(rng: np.random.Generator) -> Draws:
 
 for name, order in ORDERS.items():
     scenario.estimator(study.estimator(order), name=name)
-scenario.estimator(study.estimator(3, estimated=True), name="warp-3-estimated")
+scenario.estimator(study.estimator(3, fit="moments"), name="warp-3-estimated")
+for order in (2, 3):
+    scenario.estimator(study.estimator(order, fit="mode"), name=f"warp-{order}-mode")
 scenario.theory(study.theory)
+
+
+@scenario.theory
+def at_the_mode() -> Iterator[mc.Theory]:
+    mode = 2 / 5
+    shifted = replace(study, mean=mode, sd=(2 / mode**2 + 3 / (1 - mode) ** 2) ** -0.5)
+    for order in (2, 3):
+        yield mc.Theory(f"warp-{order}-mode", "rho", "relative_rmse", shifted.relative_rmse(order))

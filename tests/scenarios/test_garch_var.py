@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import mcbench as mc
-from mcbench.scenarios.li import garch_var
+from mcbench.scenarios.li import _garch_gaps, garch_var
 
 # Computed independently: Gauss–Legendre over the parameters, then Gauss–Hermite or Sobol' over the days.
 REFERENCE = {
@@ -102,3 +102,16 @@ def test_figure_1_needs_a_sweep_and_shows_two_stages_doing_better():
     one, _, two, _ = (series.y for series in variances.series)
     assert ratios.series[0].y == pytest.approx(two / one)
     assert np.median([series.y for series in ratios.series]) < 0.7
+
+
+def test_a_wider_prior_closes_most_of_the_gap_and_the_published_shares_cost_little():
+    posterior = garch_var.posterior(garch_var.prices(SHIPPED), "printed")
+    nodes = garch_var.quadrature(posterior)
+    wider = garch_var.true_values(_garch_gaps.with_prior_variance(posterior, nodes, 4), 1)
+    assert list(wider.values()) == pytest.approx([-1.3237, -1.8836], abs=5e-4)  # computed independently
+    proposals = garch_var.proposals(posterior, garch_var.fit(posterior, nodes), 1, "printed", None, 200_000)
+    shares = _garch_gaps.published(1, "2mle", "mean_alpha_.")
+    equal, theirs, best = _garch_gaps.criteria(proposals, shares, 160_000, np.random.default_rng(0)).sum(
+        axis=1
+    )
+    assert best < theirs < 1.25 * best < 0.4 * equal

@@ -124,7 +124,7 @@ def test_the_corner_peak_keeps_its_digits_in_many_dimensions():
 def test_every_unit_cube_method_integrates_a_genz_family():
     summary = table("genz", 3, family=["gaussian"], dim=[4], n=[4096])
     errors = summary.value["rmse"] / Genz.member("gaussian", 4).integral()
-    assert len(errors) == 22
+    assert len(errors) == 23
     assert errors.max() < 0.06
     assert errors["vegas"] < errors["plain"] / 10
 

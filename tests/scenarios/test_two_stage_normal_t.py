@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 import mcbench as mc
 from mcbench.scenarios.li import two_stage_normal_t as example
@@ -60,3 +60,18 @@ def test_in_b2_centring_removes_the_noise_that_misleads_the_printed_criterion():
     shares = rows.diagnostics.map(lambda notes: dict(notes)["alpha_1"]).groupby(rows.estimator, observed=True)
     assert shares.min()["2mle"] > 0.95
     assert shares.mean()["2mle-printed"] == pytest.approx(0.69, abs=4 * shares.sem()["2mle-printed"])
+
+
+def test_a_large_pilot_costs_what_its_equal_shares_do_and_a_small_one_chooses_badly():
+    grid = {"case": "A2", "pilot": [8, 128, 3000]}
+    rows = mc.run(example.scenario, replications=30, grid=grid, estimators=["2mle"], serial=True)
+    summary = mc.summarize(rows).query("target == 'Z'")
+    (panel,) = example.pilot_sizes(summary)
+    (small, middle, large), least = panel.series[1].y, panel.series[2].y.iloc[0]
+    # The normal proposal is useless here, so the variance is that of the t draws alone, over their share.
+    second_moment = integrate.quad(lambda x: stats.norm.pdf(x) ** 2 / stats.cauchy.pdf(x), -12, 12)[0] ** 10
+    errors = 2 * summary.query("measure == 'model_se'").eval("mcse / value").to_numpy()
+    assert least < second_moment - 1 < 1.05 * least
+    assert middle == pytest.approx(least, rel=4 * errors[1] + 0.03)
+    assert large == pytest.approx((second_moment - 1) / (1 - 1500 / 4000), rel=4 * errors[2] + 0.1)
+    assert small > middle

@@ -1,8 +1,16 @@
-"""Rewrite results/published from a run at every published size. A study that is already there is resumed."""
+"""Rewrite results/published from a run at every published size. A study that is already there is resumed.
 
+Resuming checks the stored rows of each scenario that runs, which is slow. So name the scenarios that have
+changed: the others are published from the study as it stands, with today's explanations.
+"""
+
+import argparse
+import fnmatch
 import re
-import sys
+from collections.abc import Sequence
 from pathlib import Path
+
+import pandas as pd
 
 from benchmarks.publish import ROOT, machine
 from mcbench.analysis.sources import results_of
@@ -14,7 +22,11 @@ from mcbench.report.verdict_sheets import tally, verdict_sheets
 from mcbench.run.progress import Progress
 from mcbench.run.reproducing import reproduction
 from mcbench.run.steps import run_study
+from mcbench.store.manifest import Manifest
+from mcbench.study import catalogue
 from mcbench.study.provenance import versions
+from mcbench.study.published import read_published
+from mcbench.study.scenario import definition_of
 
 INTRODUCTION = """# Ledger of published figures
 
@@ -31,10 +43,41 @@ The rows come from runs at these commits or versions: {commits}.
 """
 
 
-def main(folder: Path) -> None:
-    requests, settings, _ = reproduction([], full=True, seed=0)
+def out_of_date(manifest: Manifest) -> list[str]:
+    """The scenarios whose published figures are not those that the study has."""
+    stale = []
+    for name in catalogue.with_published_figures():
+        figures = read_published(definition_of(catalogue.load(name)).published)
+        stored = manifest.scenarios[name].published if name in manifest.scenarios else []
+        if {(own.identifier(name), own.published) for own in figures} != {
+            (s.id, s.published) for s in stored
+        }:
+            stale.append(name)
+    return stale
+
+
+def explained(verdicts: pd.DataFrame) -> pd.DataFrame:
+    """An explanation is prose and changes no verdict, so it needs no run."""
+    known = {name: definition_of(catalogue.load(name)).explanations for name in verdicts["scenario"].unique()}
+
+    def explanation(row: pd.Series) -> str | None:
+        texts = (
+            own.text
+            for own in known[row["scenario"]]
+            if fnmatch.fnmatchcase(row["id"], own.pattern) and own.reading in (None, row["reading"])
+        )
+        return next(texts, None) if row["verdict"] in ("differs", "unstable") else None
+
+    return verdicts.assign(explanation=verdicts.apply(explanation, axis=1))
+
+
+def main(folder: Path, scenarios: Sequence[str], redo: Sequence[str], workers: int | None) -> None:
+    requests, settings, _ = reproduction(scenarios, full=True, seed=0, redo=redo, workers=workers)
     run_study(folder, requests, settings, Progress())
-    verdicts = judged(results := results_of(folder))
+    results = results_of(folder)
+    if stale := out_of_date(results.manifest):
+        raise SystemExit(f"nothing is published: {folder} lacks today's figures of {', '.join(stale)}")
+    verdicts = explained(judged(results))
     runs, summary = results.manifest.runs, summarize(results)
     introduction = INTRODUCTION.format(
         count=len(verdicts),
@@ -63,4 +106,9 @@ def main(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1] if len(sys.argv) > 1 else "results/reproduce-full"))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", nargs="?", type=Path, default=Path("results/reproduce-full"))
+    parser.add_argument("scenarios", nargs="*", help="those to run; by default all with published figures")
+    parser.add_argument("--redo", nargs="+", default=[], metavar="ESTIMATOR", help="replace its stored rows")
+    parser.add_argument("--workers", type=int)
+    main(**vars(parser.parse_args()))

@@ -8,7 +8,6 @@ constant, once d exceeds their strength.
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -100,15 +99,17 @@ def point_sets(rng: np.random.Generator) -> list[mc.Panel]:
 def orthogonal_arrays(rng: np.random.Generator) -> list[mc.Panel]:
     """Owen's Figures 10.3 and 10.4: Bose's array with 11 levels and 121 rows.
 
-    Seen along them, its first three columns lie on a few planes, which randomising the levels breaks up. In
-    the last panel each unit square holds one of the 66 pairs of its 12 columns, an 11 × 11 stratified grid.
+    Its first three columns lie on two planes, which randomising the levels breaks up. Each of the 66 pairs of
+    the 12 randomised columns is a stratified 11 × 11 grid. The chapter shows them all, and this shows four.
     """
     points, _ = mc.methods.RandomisedArray(replicates=1).sample(12, evaluations=121, rng=rng)
     view = np.array([[1, 1, -1], [1, -1, 0]]).T / np.sqrt([3, 2])  # the third column is x + y, modulo 11
     axes = "across the planes", "along the planes"
-    pairs = [0.9 * points[:, pair] + pair + 0.55 for pair in itertools.combinations(range(12), 2)]
     return [
         scatter("Bose's array", mc.methods.orthogonal_array(11, 3, 2) @ view, axes),
         scatter("Randomised", np.floor(11 * points[:, :3]) @ view, axes),
-        scatter("Every pair of columns", np.concatenate(pairs), ("column", "column")),
+        *(
+            scatter(f"Columns {j} and {k}", points[:, [j - 1, k - 1]], (f"column {j}", f"column {k}"))
+            for j, k in ((1, 2), (1, 3), (5, 9), (11, 12))
+        ),
     ]

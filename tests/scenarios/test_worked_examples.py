@@ -141,6 +141,6 @@ def test_the_figures_of_point_sets():
     for points, each in (grid, 1), (pairs, 2):
         assert (np.histogram2d(*points, bins=5, range=[(0, 1)] * 2)[0] == each).all()
     assert (np.sort(np.floor(25 * latin)) == np.arange(25)).all()
-    bose, randomised, tiles = (panel.series[0] for panel in design_rates.orthogonal_arrays(rng))
+    bose, randomised, *projections = (panel.series[0] for panel in design_rates.orthogonal_arrays(rng))
     assert len(np.unique(bose.x.round(9))) == 2 < len(np.unique(randomised.x.round(9)))
-    assert len(tiles.x) == 66 * 121
+    assert [(np.histogram2d(p.x, p.y, 11, [(0, 1)] * 2)[0] == 1).all() for p in projections] == [True] * 4

@@ -80,3 +80,36 @@ def rates(summary: pd.DataFrame) -> list[mc.Panel]:
         series = [mc.Series(str(name), own["n"], own["value"]) for name, own in rows.groupby("estimator")]
         panels.append(mc.Panel(f"d = {dim}", "n", "variance", series, log_x=True, log_y=True))
     return panels
+
+
+def scatter(title: str, points: np.ndarray, axes: tuple[str, str] = ("x₁", "x₂")) -> mc.Panel:
+    return mc.Panel(title, *axes, [mc.Series("points", points[:, 0], points[:, 1], "points")])
+
+
+@scenario.figure
+def point_sets(rng: np.random.Generator) -> list[mc.Panel]:
+    """Owen's Figures 10.1 and 10.2: a 5 × 5 grid, the same with antithetic pairs, and a Latin hypercube."""
+    return [
+        scatter(f"{name}, {n} points", DESIGNS[name]().sample(2, evaluations=n, rng=rng)[0])
+        for name, n in (("grid", 25), ("antithetic-grid", 50), ("latin", 25))
+    ]
+
+
+@scenario.figure
+def orthogonal_arrays(rng: np.random.Generator) -> list[mc.Panel]:
+    """Owen's Figures 10.3 and 10.4: Bose's array with 11 levels and 121 rows.
+
+    Its first three columns lie on two planes, which randomising the levels breaks up. Each of the 66 pairs of
+    the 12 randomised columns is a stratified 11 × 11 grid. The chapter shows them all, and this shows four.
+    """
+    points, _ = mc.methods.RandomisedArray(replicates=1).sample(12, evaluations=121, rng=rng)
+    view = np.array([[1, 1, -1], [1, -1, 0]]).T / np.sqrt([3, 2])  # the third column is x + y, modulo 11
+    axes = "across the planes", "along the planes"
+    return [
+        scatter("Bose's array", mc.methods.orthogonal_array(11, 3, 2) @ view, axes),
+        scatter("Randomised", np.floor(11 * points[:, :3]) @ view, axes),
+        *(
+            scatter(f"Columns {j} and {k}", points[:, [j - 1, k - 1]], (f"column {j}", f"column {k}"))
+            for j, k in ((1, 2), (1, 3), (5, 9), (11, 12))
+        ),
+    ]

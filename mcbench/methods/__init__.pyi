@@ -35,6 +35,7 @@ from .designs.lattice import KorobovLattice as KorobovLattice
 from .designs.orthogonal import RandomisedArray as RandomisedArray
 from .designs.orthogonal import orthogonal_array as orthogonal_array
 from .estimate import Estimate as Estimate
+from .estimate import LogEstimate as LogEstimate
 from .normalising.augmentation import augment_dimension as augment_dimension
 from .normalising.averaging import group_average as group_average
 from .normalising.averaging import group_importance as group_importance

@@ -80,7 +80,7 @@ class LogEstimate(Estimate):
 
     Examples
     --------
-    >>> from mcbench.methods.estimate import LogEstimate
+    >>> from mcbench.methods import LogEstimate
     >>> log_ratio = LogEstimate(0.0, 0.1)
     >>> repr(log_ratio)[:37]
     'LogEstimate(value=0.0, std_error=0.1,'

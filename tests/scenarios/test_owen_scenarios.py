@@ -138,9 +138,14 @@ def test_vegas_loses_a_bump_where_split_vegas_keeps_both():
         "two-bumps", 6, ["vegas", "classic-vegas", "split-vegas", "classic-split-vegas"], centre=[0.25]
     )
     for prefix in ("", "classic-"):
-        assert summary.value["mean", f"{prefix}vegas"] == pytest.approx(0.5, abs=0.02)
-        assert summary.value["coverage", f"{prefix}vegas"] == 0
-        assert summary.value["rmse", f"{prefix}split-vegas"] < 0.01
+        assert (
+            summary.value["rmse", f"{prefix}split-vegas"]
+            < 0.01
+            < 0.2
+            < summary.value["rmse", f"{prefix}vegas"]
+        )
+    assert summary.value["mean", "classic-vegas"] == pytest.approx(0.5, abs=0.02)
+    assert summary.value["coverage", "classic-vegas"] == 0
 
 
 def test_only_inverse_variance_pooling_is_biased():

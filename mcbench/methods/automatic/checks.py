@@ -14,10 +14,10 @@ from mcbench.methods.automatic.pool import Cloud, Pool
 from mcbench.methods.automatic.proposer import Proposer
 from mcbench.methods.automatic.sampling import Batch, Reading, Tally
 from mcbench.methods.automatic.searches import Top
-from mcbench.methods.automatic.shapes import effective_size
 from mcbench.methods.automatic.target import Target
 from mcbench.methods.automatic.tensor_train import TensorTrain
 from mcbench.methods.pareto import upper_shape
+from mcbench.methods.weight_checks import WeightCheck, check_weights
 
 _MOST_GAIN = 300  # that a tensor train is trusted to give; its residual can hide where no draw falls
 _CHOSEN = 1.1  # the smaller of two spreads, with controls and without, is a little too small
@@ -80,15 +80,15 @@ def conclude(
     unseen = unseen._replace(beyond=0.0, stray=0.0) if is_trained else unseen
     scales = np.maximum(np.abs(value), mass * (len(value) == 1))
     error = np.hypot(error, scales * math.hypot(_ROUNDING, unseen.beyond, unseen.wrapped, unseen.edge))
-    size, shape = effective_size(weights), upper_shape(weights)
-    diagnostics = {
-        "ess": size,
-        "pareto_k": shape,
+    check = check_weights(weights)
+    diagnostics = check.diagnostics | {
+        "ess": check.ess,
         "final_draws": len(weights),
         "tensor_train": float(is_trained),
+        "components": len(batch.mixture.components),
+        "tops": len(proposer.tops),
     }
-    diagnostics |= {"components": len(batch.mixture.components), "tops": len(proposer.tops)}
-    doubts = list(_doubts(len(weights), size, shape, float((error / (scales + 1e-300)).min()), unseen))
+    doubts = list(_doubts(len(weights), check, float((error / (scales + 1e-300)).min()), unseen))
     return Outcome(
         value,
         error,
@@ -156,18 +156,16 @@ def _wrapped_share(target: Target, batch: Batch, largest: float, log_mass: float
     return min(float(terms[is_unreached].sum()) * outside.size / rows.size / len(batch.log_density), 1.0)
 
 
-def _doubts(draws: int, size: float, shape: float, precision: float, unseen: _Unseen) -> Iterator[str]:
-    if size < min(_LEAST_SIZE, draws / 10) or (shape > 0.7 and precision > 0.02 and size < draws / 30):
+def _doubts(draws: int, check: WeightCheck, precision: float, unseen: _Unseen) -> Iterator[str]:
+    # A heavy tail alone is no trouble here: controls take out most of it, and the error allows for it.
+    is_heavy = (check.trouble or check.pareto_k > 0.7) and precision > 0.02 and check.ess < draws / 30
+    if check.ess < min(_LEAST_SIZE, draws / 10) or is_heavy:
         yield (
-            f"a few of the {draws:,} final draws carry the estimate (effective size {size:.0f}, Pareto k "
-            f"{shape:.2f}), so it may be too low and its error too small; use more evaluations, or "
-            "reparametrise towards a rounder shape"
+            "a few of the final draws carry the estimate, so it may be too low and its error too small; use "
+            "more evaluations, or reparametrise towards a rounder shape"
         )
     elif unseen.beyond > 0.05:
-        yield (
-            f"about {unseen.beyond:.0%} of what the explorers found lies where the final draws did not "
-            "reach; use more evaluations"
-        )
+        yield "the final draws did not reach part of what the explorers found; use more evaluations"
     if unseen.wrapped > 0.02:
         yield (
             "a peak at one limit seems to go on at the opposite one, where the final draws did not reach; if "

@@ -1,7 +1,6 @@
 """The three functions that users call."""
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,13 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcbench.errors import InputError, MonteCarloWarning
+from mcbench.errors import InputError
 from mcbench.methods.arrays import Floats, as_rng, as_size
 from mcbench.methods.automatic import domains
 from mcbench.methods.automatic.checks import Outcome
 from mcbench.methods.automatic.procedure import LEAST_EVALUATIONS, Procedure
 from mcbench.methods.automatic.target import Kind, Target
-from mcbench.methods.estimate import Estimate
+from mcbench.methods.caution import caution
+from mcbench.methods.estimate import Estimate, LogEstimate
 
 Function = Callable[..., Any]
 Seed = np.random.Generator | int | None
@@ -23,7 +23,7 @@ _MOST_DIMENSIONS = 2000
 
 
 @dataclass(frozen=True, slots=True)
-class Evidence(Estimate):
+class Evidence(LogEstimate):
     """An estimate of log Z, with weighted draws from the posterior.
 
     Parameters
@@ -31,7 +31,7 @@ class Evidence(Estimate):
     draws : ndarray of shape (n, dim)
         Points as the log likelihood takes them.
     weights : ndarray of shape (n,)
-        They add up to 1. The other fields are those of `Estimate`.
+        They add up to 1. The other fields are those of `LogEstimate`.
 
     Examples
     --------
@@ -239,25 +239,20 @@ def _run(
     procedure = Procedure(Target(function, kind, dim, domain, budget, vectorized), generator)
     outcome = procedure.run(keep_draws=kind == "log likelihood")
     if outcome and outcome.doubts:
-        warnings.warn("; also, ".join(outcome.doubts), MonteCarloWarning, stacklevel=3)
+        caution("; also, ".join(outcome.doubts))
     return procedure, outcome
 
 
 def _never_found(procedure: Procedure, finding: str, quantity: str) -> float:
     """A 95% bound by the rule of three, on the prior's own draws."""
     batches = (own for own in procedure.pool.batches if own.mixture.components[0].is_prior)
-    bound, spent = (
-        3 / sum(len(own.log_density) for own in batches),
-        procedure.target.budget - procedure.target.left,
-    )
+    bound = 3 / sum(len(own.log_density) for own in batches)
     if procedure.target.is_event and (population := procedure.pool.population):
         bound = min(bound, 30 * math.exp(population.log_mass))  # the event lies within the last level
-    warnings.warn(
-        f"{finding} at all {spent:,} points that were tried, so all that is known is that {quantity} is "
-        f"below about {bound:.1g}; use more evaluations, a smaller domain, or a function that slopes "
-        "towards the region",
-        MonteCarloWarning,
-        stacklevel=3,
+    caution(
+        f"{finding} at all the points that were tried, so all that is known is that {quantity} is below "
+        f"about {bound:.1g}; use more evaluations, a smaller domain, or a function that slopes towards "
+        "the region"
     )
     return bound
 

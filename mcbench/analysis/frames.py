@@ -150,7 +150,11 @@ def _with_truths_apart(frame: pd.DataFrame) -> pd.DataFrame:
     truth, cases = frame["truth"], frame.groupby(list(_DEFAULTS), sort=False)["truth"]
     varies = cases.transform("max") > cases.transform("min")
     if (wrong := np.isinf(truth) | (varies & truth.isna() & frame["estimate"].notna())).any():
-        raise InputError(f"the truth must be a finite number, and in row {wrong.idxmax()!r} it is not")
+        row = frame[wrong].iloc[0]
+        raise InputError(
+            f"the truth must be a finite number, and it is {row['truth']} for replication "
+            f"{row['replication']} of {row['estimator']!r} in the cell {row['cell']}; fill it in"
+        )
     drawn = frame["replication_truth"].where(truth.isna()) if "replication_truth" in frame else np.nan
     return frame.assign(truth=truth.mask(varies), replication_truth=truth.where(varies, drawn))
 

@@ -1,13 +1,13 @@
 """A user's function of points, checked and counted."""
 
-import warnings
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcbench.errors import InputError, MonteCarloWarning
+from mcbench.errors import InputError
 from mcbench.methods.arrays import Floats, as_floats
+from mcbench.methods.caution import caution
 
 Function = Callable[[Floats], ArrayLike]
 
@@ -64,11 +64,9 @@ class Integrand:
 
 
 def warn_of_zeros(what: str, draws: int) -> None:
-    warnings.warn(
+    caution(
         f"{what} was zero at all {draws} draws, so a standard error of 0 means nothing; use more "
-        "evaluations, or sample nearer to where it is not zero",
-        MonteCarloWarning,
-        stacklevel=3,
+        "evaluations, or sample nearer to where it is not zero"
     )
 
 

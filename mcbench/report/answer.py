@@ -119,7 +119,11 @@ def _verdict(
         remarks += [
             f"{name} leads {text}." for name, text in regions.items() if " where " in f" {text}" and count > 8
         ]
-        remarks += [f"Against {name}: {text}." for name in rivals[:3] for text in _grave(study, name)[:1]]
+        sound = [name for name in rivals if not _grave(study, name)]
+        if 0 < len(sound) <= 3 and len(sound) < len(rivals):
+            remarks.append(f"Prefer {' or '.join(sound)}: each of the others has a fault, given below.")
+        else:
+            remarks += [f"Against {name}: {text}." for name in rivals[:3] for text in _grave(study, name)[:1]]
         remarks += ["They may be equal; if not, more replications would tell."] * (
             not winners and not ranking["failed"].any()
         )

@@ -76,6 +76,11 @@ class Factors:
                 return f"{name} ≤ {kept[-1]}"
             if kept == levels[-len(kept) :]:
                 return f"{name} ≥ {kept[0]}"
+            first = levels.index(kept[0])
+            if len(kept) > 2 and kept == levels[first : first + len(kept)]:
+                return f"{kept[0]} ≤ {name} ≤ {kept[-1]}"
+        if len(kept) > _MOST_LISTED + 1 and len(levels) - len(kept) <= _MOST_LISTED:
+            return f"{name} is not {' or '.join(own for own in levels if own not in kept)}"
         if len(kept) > _MOST_LISTED + 1:
             return f"{name} is one of {len(kept)} values"
         return f"{name} = {' or '.join(kept)}"

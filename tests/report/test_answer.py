@@ -74,6 +74,17 @@ def test_it_says_where_each_is_best():
     assert "median where law = t <3> and n ≥ 40" in found.headline
 
 
+def test_a_middle_range_is_given_by_its_ends():
+    scales = {"mean": 1, "median": lambda law, n: 0.5 if 10 <= n <= 40 else 2}
+    assert "median where 10 ≤ n ≤ 40" in answer(frame(scales, GRID)).headline
+
+
+def test_a_tie_goes_to_the_one_without_a_fault():
+    rows = frame({"a": 1})
+    found = answer(pd.concat([rows, rows.assign(estimator="b", std_error=0.4)], ignore_index=True))
+    assert any(remark.startswith("Prefer a:") for remark in found.remarks)
+
+
 def test_equal_estimators_seldom_get_a_winner_or_a_concern():
     answers = [answer(frame({"a": 1, "b": 1, "c": 1}, GRID[:6], 150, seed)) for seed in range(40)]
     assert sum("cannot tell" not in own.headline for own in answers) <= 4

@@ -1,13 +1,12 @@
 """The cross-entropy method (Owen, section 10.5)."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from mcbench.errors import InputError, MonteCarloWarning
+from mcbench.errors import InputError
 from mcbench.methods.adaptive.agreement import check_agreement
 from mcbench.methods.adaptive.causes import strayed
 from mcbench.methods.adaptive.checks import check_terms, forgot, log_error_of
@@ -120,7 +119,7 @@ def cross_entropy(
         message = (
             f"no stage was aimed at the threshold {threshold:g}: the last level was {ladder.levels[-1]:g}"
         )
-        warnings.warn(f"{message}; use more stages or a smaller elite", MonteCarloWarning, stacklevel=2)
+        caution(f"{message}; use more stages or a smaller elite")
     pooled = pool_stages(estimates[first:], pooling=pooling, sizes=sizes[first:])
     checks = {}
     if climbing < len(sizes):

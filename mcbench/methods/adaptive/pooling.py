@@ -1,14 +1,14 @@
 """Combining the stages of an adaptive method (Owen, section 10.6)."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcbench.errors import EstimationError, InputError, MonteCarloWarning, unknown
+from mcbench.errors import EstimationError, InputError, unknown
 from mcbench.methods.arrays import Floats, as_vector, check_finite
+from mcbench.methods.caution import caution
 from mcbench.methods.estimate import Estimate
 from mcbench.methods.variance import combined_error
 
@@ -84,7 +84,7 @@ def _inverse_variance(
     exact = errors == 0
     if exact.any() and not exact.all():
         message = f"stage {exact.argmax() + 1} has a standard error of 0, so stages with errors get no weight"
-        warnings.warn(message, MonteCarloWarning, stacklevel=3)
+        caution(message)
     weights = exact.astype(np.float64) if exact.any() else (errors.min() / errors) ** 2
     weights /= weights.sum()
     with np.errstate(over="ignore"):

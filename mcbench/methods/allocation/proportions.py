@@ -1,18 +1,18 @@
 """The first stage: choose mixture proportions from a pilot sample."""
 
 import math
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcbench.errors import InputError, MonteCarloWarning, unknown
+from mcbench.errors import InputError, unknown
 from mcbench.methods.allocation.criteria import ResidualVariance, StratifiedVariance
 from mcbench.methods.allocation.problem import StratifiedDraws, checked
 from mcbench.methods.allocation.quantiles import WeightedDistribution, as_levels, scaled_weights
 from mcbench.methods.allocation.simplex import minimise_on_simplex
 from mcbench.methods.arrays import Floats, Ints
+from mcbench.methods.caution import caution
 from mcbench.methods.rank import pseudo_inverse
 from mcbench.methods.weighting.mixture import pool
 
@@ -77,7 +77,7 @@ def choose_proportions(
 
     if not integrands.any():
         message = "the integrand is zero at every pilot draw, so the shares are left equal; enlarge the pilot"
-        warnings.warn(message, MonteCarloWarning, stacklevel=2)
+        caution(message)
     even = bounds + (1 - bounds.sum()) / len(counts)
     start = variance.expand(even, integrands)
     if start.value <= _EXACT_FIT * np.mean(integrands**2):  # no choice of shares is better than another

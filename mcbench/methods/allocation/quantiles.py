@@ -1,11 +1,9 @@
 """Quantiles of a weighted sample, with standard errors."""
 
-import warnings
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcbench.errors import EstimationError, InputError, MonteCarloWarning, unknown
+from mcbench.errors import EstimationError, InputError, unknown
 from mcbench.methods.allocation.problem import finite_where_weighted
 from mcbench.methods.arrays import (
     Floats,
@@ -16,6 +14,7 @@ from mcbench.methods.arrays import (
     check_finite,
     check_log_density,
 )
+from mcbench.methods.caution import caution
 from mcbench.methods.estimate import Estimate
 from mcbench.methods.rank import pseudo_inverse
 from mcbench.methods.weighting.likelihood import likelihood_adjustment
@@ -169,5 +168,5 @@ def _woodruff(distribution: WeightedDistribution, level: float, error: float) ->
         low, high = (distribution.quantile(level + side * width * error) for side in (-1, 1))
         return float((high - low) / (2 * width))
     message = f"too few draws carry the weight beyond the {level:g} quantile, so it has no standard error"
-    warnings.warn(message, MonteCarloWarning, stacklevel=4)
+    caution(message)
     return None

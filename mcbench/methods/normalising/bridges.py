@@ -1,12 +1,11 @@
 """Bridge sampling between two states, and along a row of them."""
 
-import warnings
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcbench.errors import EstimationError, InputError, MonteCarloWarning, unknown
+from mcbench.errors import EstimationError, InputError, unknown
 from mcbench.methods.arrays import Floats, as_size, as_vector, check_log_density
 from mcbench.methods.caution import caution
 from mcbench.methods.estimate import LogEstimate
@@ -191,7 +190,7 @@ def span_from(
         span = with_terms(optimal, log_terms, rules)
     if not span.converged:
         message = f"the bridge stopped before it converged; raise max_iterations from {max_iterations}"
-        warnings.warn(message, MonteCarloWarning, stacklevel=3)
+        caution(message)
     elif overlaps_poorly(optimal.variance, min(optimal.sizes)):
         warn_of_gaps([[first], [first + 1]])
         # The delta method's variance cannot pass 2, but no bridge does better than the optimal one.

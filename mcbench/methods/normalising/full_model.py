@@ -1,13 +1,12 @@
 """The multi-sample likelihood estimator, known in physics as MBAR."""
 
-import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcbench.errors import EstimationError, InputError, MonteCarloWarning
+from mcbench.errors import EstimationError, InputError
 from mcbench.methods.arrays import Floats, Ints, as_size, as_vector, check_finite, check_log_density
 from mcbench.methods.caution import caution
 from mcbench.methods.estimate import Estimate, LogEstimate, with_log
@@ -119,7 +118,7 @@ class Multisample:
             logs = with_zeros(logs) + self.log_masses + np.log(np.abs(heights))
         log_scale = log_sum(logs)
         if log_scale == -np.inf:
-            warnings.warn("the integrand is zero at every draw", MonteCarloWarning, stacklevel=2)
+            caution("the integrand is zero at every draw")
             return self._estimate(0.0, 0.0)
         terms = np.copysign(np.exp(logs - log_scale), heights)
         checks = check_spread("the integrand", terms)
@@ -218,11 +217,7 @@ def multisample(
         check_overlap(gram, sizes, covariance)
         check_states(table, sizes, log_z, rules)
     else:
-        warnings.warn(
-            f"multisample stopped before it converged; raise max_iterations from {max_iterations}",
-            MonteCarloWarning,
-            stacklevel=2,
-        )
+        caution(f"multisample stopped before it converged; raise max_iterations from {max_iterations}")
     dependence = None if rules is None else Dependence(table, sizes, log_z, gram, rules)
     if dependence:
         covariance, typical = dependence.widened(covariance)

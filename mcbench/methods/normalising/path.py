@@ -1,11 +1,9 @@
 """Path sampling, known in physics as thermodynamic integration."""
 
-import warnings
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcbench.errors import InputError, MonteCarloWarning, unknown
+from mcbench.errors import InputError, unknown
 from mcbench.methods.arrays import Floats, as_counts, as_vector, check_finite
 from mcbench.methods.caution import caution
 from mcbench.methods.estimate import LogEstimate
@@ -77,11 +75,9 @@ def path_sampling(
     gap = abs(float((simpson - trapezoid) @ means))
     noise = 3 * float((simpson - trapezoid) ** 2 @ variances) ** 0.5 + 1e-12 * np.abs(weights) @ np.abs(means)
     if rule == "trapezoid" and gap > error + noise:
-        warnings.warn(
+        caution(
             f"the trapezoid rule is off by about {gap:.2g}, more than the standard error of {error:.2g}; "
-            "add positions where the mean slope bends, or use rule='simpson'",
-            MonteCarloWarning,
-            stacklevel=2,
+            "add positions where the mean slope bends, or use rule='simpson'"
         )
     return LogEstimate(
         float(weights @ means), error, diagnostics={"discretisation": gap} if len(sizes) > 2 else {}

@@ -1,14 +1,14 @@
 """What the weighting estimators share: scaled terms in, an `Estimate` out."""
 
 import math
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcbench.errors import EstimationError, InputError, MonteCarloWarning
+from mcbench.errors import EstimationError, InputError
 from mcbench.methods.arrays import Floats, as_counts, as_table, as_vector, check_finite, check_log_density
+from mcbench.methods.caution import caution
 from mcbench.methods.estimate import Estimate
 from mcbench.methods.weight_checks import warn_of_weights, worth_checking
 from mcbench.methods.weighting import kernels
@@ -41,7 +41,7 @@ def weigh(log_weights: ArrayLike, values: ArrayLike | None) -> Weighed:
         check_finite(integrand, "values")
     if weighed.log_term_scale == -math.inf:
         message = "weight × value is zero at every draw, so a standard error of 0 means nothing"
-        warnings.warn(message, MonteCarloWarning, stacklevel=3)
+        caution(message)
     return weighed
 
 

@@ -23,13 +23,14 @@ class Pilot(NamedTuple):
     least: int
     instances: int  # the costliest of which decides
     fill: float  # the share of the budget to aim at
+    block: int = 10  # of which the size is a multiple, since OpenTURNS rounds it down
 
 
 PILOTS = {
     "openturns-subset": Pilot(0.1, 50, 6, 1.0),
     "openturns-cross-entropy": Pilot(0.1, 50, 4, 1.0),
     "openturns-nais": Pilot(0.1, 50, 2, 1.0),
-    "dynesty": Pilot(0.005, 20, 1, 0.85),
+    "dynesty": Pilot(0.005, 20, 1, 0.85, 1),
 }
 
 
@@ -61,7 +62,11 @@ def _size(entry: Any, draw: Callable[[np.random.Generator], Instance], budget: i
 
     Too small a size can cost more, as when few live points cannot separate modes. Then the cheapest is kept.
     """
-    rng, size = np.random.default_rng([1, budget]), max(round(pilot.share * budget), pilot.least)
+
+    def allowed(size: int) -> int:
+        return max(size - size % pilot.block, pilot.least)
+
+    rng, size = np.random.default_rng([1, budget]), allowed(round(pilot.share * budget))
     tried: list[tuple[int, int]] = []
     for _ in range(3):
         costs = [_cost(entry, draw(rng), _PATIENCE * budget, size, rng) for _ in range(pilot.instances)]
@@ -71,7 +76,7 @@ def _size(entry: Any, draw: Callable[[np.random.Generator], Instance], budget: i
         tried.append((cost := max(finished or costs), size))
         if min(tried)[0] < cost and min(tried)[1] > size:
             return min(tried)[1]
-        size = max(int(size * (change := pilot.fill * budget / cost)), pilot.least)
+        size = allowed(int(size * (change := pilot.fill * budget / cost)))
         if 0.6 < change < 2 or size == pilot.least:
             break
     return size

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from mcbench.analysis.replicates import Groups, gather
 from mcbench.analysis.results import Results
 from mcbench.errors import InputError
-from mcbench.files.results import UNPAIRED_ATTRIBUTE
+from mcbench.files.results import FILE_ATTRIBUTE, UNPAIRED_ATTRIBUTE
 from mcbench.store.manifest import CellRecord, EstimatorRecord, Manifest, ScenarioRecord, parse_manifest
 from mcbench.store.reader import MEND, StoredStudy
 from mcbench.store.schema import SCHEMA, from_batch, to_table
@@ -74,7 +74,7 @@ def of_frame(frame: pd.DataFrame) -> Results:
 
     def groups_of(scenario: str, key: str) -> Groups:
         groups = gather([rows.take(cells[scenario, key]).with_used_labels()])[scenario, key]
-        if paired and stored.seed is None:
+        if paired and frame.attrs.get(FILE_ATTRIBUTE):
             _count_gaps(groups, rows.take(cells[scenario, key]))
         return groups
 

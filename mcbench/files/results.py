@@ -16,7 +16,7 @@ from mcbench.files.labels import cells_in, names_in, replications_in
 from mcbench.files.unpacking import PathLike
 from mcbench.files.wide import Slot
 
-UNPAIRED_ATTRIBUTE = "mcbench_unpaired"
+UNPAIRED_ATTRIBUTE, FILE_ATTRIBUTE = "mcbench_unpaired", "mcbench_from_file"
 Names = str | Sequence[str] | None
 _SHAREABLE = ("dof", "truth", "converged")  # one column may serve several columns of estimates
 _RULES: dict[str, tuple[Callable[[Any], Any], str]] = {
@@ -132,6 +132,7 @@ def read_results(
         )
     if replication is None and estimator is not None:
         rows.attrs[UNPAIRED_ATTRIBUTE] = True
+    rows.attrs[FILE_ATTRIBUTE] = True
     return rows if truths is None else _with_truths(rows, truths)
 
 

@@ -1,5 +1,6 @@
 """What exercises 10.7 and 10.8 share: cross-entropy for P(score(X) ≥ threshold) with X ~ N(0, I₂)."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -30,7 +31,8 @@ def tilt(
 
 
 def ending_points(score: Score, rng: np.random.Generator) -> mc.Panel:
-    runs = [tilt(score, rng, threshold=6, stages=10, n=20_000).diagnostics for _ in range(50)]
+    with warnings.catch_warnings(action="ignore", category=mc.MonteCarloWarning):  # of what the figure shows
+        runs = [tilt(score, rng, threshold=6, stages=10, n=20_000).diagnostics for _ in range(50)]
     points = mc.Series(
         "last tilt", [run["theta_1"] for run in runs], [run["theta_2"] for run in runs], "points"
     )

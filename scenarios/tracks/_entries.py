@@ -50,7 +50,7 @@ ENTRIES = {
         "sobol": Entry(ours.counting_failures(_SOBOL)),
         "cross-entropy": Entry(ours.cross_entropy),
         "openturns-subset": Entry(openturns_reliability.subset, "openturns", 16),
-        "openturns-nais": Entry(openturns_reliability.nais, "openturns", 8),
+        "openturns-nais": Entry(openturns_reliability.nais, "openturns", 4),
         "openturns-cross-entropy": Entry(openturns_reliability.cross_entropy, "openturns", 16),
         "openturns-form": Entry(openturns_reliability.form, "openturns", 16),
         "openturns-multi-form": Entry(openturns_reliability.multi_form, "openturns", 16),

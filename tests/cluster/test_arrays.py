@@ -121,7 +121,7 @@ def test_a_dry_run_stores_nothing_and_foresees_the_memory_and_the_disk(cli):
 def test_cells_that_were_not_timed_get_their_parameters_factors():
     scenario = mc.Scenario("s", grid={"method": ["a", "b", "c"], "n": range(10, 1000, 10)})
     scenario.estimator(lambda rng: 1, name="e")
-    jobs = prepare(Request(definition_of(scenario)), Settings(), 0).jobs
+    jobs = prepare(Request(definition_of(scenario)), Settings()).jobs
     true = [{"a": 1, "b": 50, "c": 3}[job.parameters["method"]] * job.parameters["n"] ** 1.5 for job in jobs]
     order, essential = forecast._order(jobs)
     assert essential < 8

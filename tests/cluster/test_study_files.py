@@ -152,8 +152,11 @@ def test_a_dropped_terminal_cancels_the_jobs_and_removes_the_keys(tmp_path):
         while b"waiting for workers" not in shown or not list(tmp_path.glob("jobs/*.log")):
             shown += os.read(ours, 1000)
         assert list(tmp_path.glob(".mcbench-keys*"))
+        client.send_signal(signal.SIGSTOP)  # a real terminal goes and signals at one instant
+        os.waitpid(client.pid, os.WUNTRACED)
         os.close(ours)
         client.send_signal(signal.SIGHUP)
+        client.send_signal(signal.SIGCONT)
         assert client.wait(60) == 130
     assert (tmp_path / "jobs/cancelled").read_text()
     assert not list(tmp_path.glob(".mcbench-keys*"))

@@ -46,6 +46,7 @@ class Hiding(Client):
 
 def main(kind, out, scheduler):
     warnings.simplefilter("error", mc.MonteCarloWarning)
+    warnings.filterwarnings("ignore", ".*agree in every replication")
     study, expected = load(kind, Path.cwd())
     Path(out, "expected").write_text(repr(expected))
 

@@ -111,6 +111,7 @@ def test_a_rule_of_ones_own_is_given_at_every_draw():
     assert (own.value, own.std_error) == pytest.approx((named.value, named.std_error))
 
 
+@pytest.mark.filterwarnings("ignore:poor overlap")  # what is left lies in the tails
 def test_the_general_difference_estimator_has_the_variance_of_what_its_approximation_leaves():
     def estimate(rng):
         x = rng.normal(1, 1, 200)

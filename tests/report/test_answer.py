@@ -81,7 +81,11 @@ def test_a_middle_range_is_given_by_its_ends():
 
 def test_a_tie_goes_to_the_one_without_a_fault():
     rows = frame({"a": 1})
-    found = answer(pd.concat([rows, rows.assign(estimator="b", std_error=0.4)], ignore_index=True))
+    found = answer(
+        pd.concat(
+            [rows, rows.assign(estimator="b", estimate=-rows["estimate"], std_error=0.4)], ignore_index=True
+        )
+    )
     assert any(remark.startswith("Prefer a:") for remark in found.remarks)
 
 
@@ -211,11 +215,15 @@ def test_an_estimator_with_no_rival_or_a_partial_total_is_not_set_against_others
     assert list(mc.summarize(rows, total=True).query("measure == 'total_mse'")["estimator"]) == ["full"]
 
 
-def test_rows_that_a_file_lacks_count_as_failures():
+def test_rows_that_a_file_lacks_count_as_failures(tmp_path):
     rows = frame({"a": 1, "b": 2, "slow": 3})
     dropped = (
         (rows["estimator"] == "b") & (rows["estimate"].abs() > 0.6) & rows["replication"].between(1, 398)
     )
     rows = rows[~dropped & ((rows["estimator"] != "slow") | (rows["replication"] < 50))]
+    rows.to_csv(tmp_path / "rows.csv")
+    rows = mc.read_results(
+        tmp_path / "rows.csv", truth=0, **{name: name for name in ("estimate", "estimator", "replication")}
+    )
     assert dict(mc.rank(rows).set_index("estimator")["failed"]) == {"a": 0, "b": dropped.sum(), "slow": 0}
     assert answer(rows).headline.startswith("Use a")

@@ -110,6 +110,7 @@ class Settings:
     warm_up: float
     alpha: float
     pooling: Pooling = "sqrt"
+    softens: bool = True  # see Tally
 
     @staticmethod
     def of(variant: Variant, **changes: float | str | None) -> "Settings":
@@ -168,7 +169,7 @@ def run_vegas(
     def draw(grid: ProductMap, size: int) -> _Stage:
         nonlocal to_come
         to_come -= 1
-        tally = Tally(grid.edges, settings.alpha, guarded=settings.sobol)
+        tally = Tally(grid.edges, settings.alpha, guarded=settings.sobol, softens=settings.softens)
         cluster = _scramble_size(size) if settings.sobol else size
         notes = (tally, audit.sketches) if to_come else (None, None)
         sets = [
@@ -208,12 +209,12 @@ def trained(
     stream = _stream(len(grid.edges), settings, rng)
     strained = []
     for size in rounds:
-        tally = Tally(grid.edges, settings.alpha, guarded=settings.sobol)
+        tally = Tally(grid.edges, settings.alpha, guarded=settings.sobol, softens=settings.softens)
         weighted_terms(integrand, grid, stream, size, tally, audit.sketches)
         audit.earlier.append((grid.log_density, size))
         strained.append(tally.strained)
         grid = grid.refined(tally)
-    if settings.alpha and any(strained[-_TELLING_ROUNDS:]):
+    if settings.alpha and settings.softens and any(strained[-_TELLING_ROUNDS:]):
         return refitted(grid, Sketch.joined(audit.sketches), audit.earlier, settings.alpha)
     return grid
 

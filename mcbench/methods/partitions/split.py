@@ -15,6 +15,7 @@ from mcbench.methods.partitions.valleys import Cut, cut_between_hills, share_bel
 from mcbench.methods.variance import combined_error
 
 _SCOUT = Settings.of("sobol")
+_SHARP_SCOUT = replace(_SCOUT, softens=False)  # on one side of a cut, it has to settle on that side's peak
 _ROUNDS, _ROUND_SHARE, _LEAST_ROUND = 7, 0.025, 100
 _REMEDY = "use more evaluations, or axes that run along a ridge"
 
@@ -102,11 +103,11 @@ def _inspect(
         return ProductMap.uniform(box, default_bins(size, _SCOUT))
     between = cut_between_hills(integrand, box, size, rng)
     for parts in [[box]] if between is None else [between.parts(box), [box]]:
-        draws = size // len(parts)
+        draws, scout = size // len(parts), _SCOUT if len(parts) == 1 else _SHARP_SCOUT
         fits = []
         for part in parts:
             start, own = ProductMap.uniform(part, default_bins(draws, _SCOUT)), Audit()
-            fits.append(trained(integrand, start, [draws] * _ROUNDS, _SCOUT, rng, own))
+            fits.append(trained(integrand, start, [draws] * _ROUNDS, scout, rng, own))
             audit.absorb(own)
         cut = strongest_valley(fits)
         if cut and (share := share_below(integrand, cut, fits, draws // 2, rng)):

@@ -27,15 +27,15 @@ class Tally:
 
     The power stops at 1, which matches the marginals of |f|. Any lower would favour the bins where q is
     already high, and lock on to one peak or one stretch of a ridge. Instead f alone is softened, to |f|^β/q
-    with β < 1, whose marginals are wider than those of |f|.
+    with β < 1, whose marginals are wider than those of |f|. Without `softens`, it is (|f|/q)^β, and locks on.
     """
 
-    def __init__(self, edges: Floats, alpha: float, *, guarded: bool) -> None:
+    def __init__(self, edges: Floats, alpha: float, *, guarded: bool, softens: bool) -> None:
         self._widths = np.diff(edges)
         self._sums = np.zeros_like(self._widths)
         self._counts = np.zeros_like(self._widths)
         self._alpha = alpha
-        self.guarded = guarded
+        self.guarded, self._softens = guarded, softens
         self._unit = 0.0
         self._power, self._softening = 2.0, 1.0
         self._sum_of_squares = 0.0
@@ -48,6 +48,7 @@ class Tally:
     def add(self, uniforms: Floats, terms: Floats, jacobians: Floats) -> None:
         """`terms` are f/q, and `jacobians` are 1/q."""
         if terms.any():
+            jacobians = jacobians if self._softens else np.ones(len(terms))
             if self.guarded and not self._unit:
                 self._power, self._softening = _exponents(terms, jacobians)
             if self._softening < 1:

@@ -7,9 +7,10 @@ SHELL := bash
 # For bench-compare and bench-history. BENCH is a pattern of benchmark names.
 BASE ?= HEAD~1
 NEW ?= HEAD
-RANGE ?= HEAD
+# From the first release on.
+RANGE ?= 4653ff5~1..HEAD
 STEPS ?= 10
-FACTOR ?= 1.3
+FACTOR ?= 1.25
 BENCH ?= .
 KILLS ?= 1000
 
@@ -47,7 +48,7 @@ scale: .venv/dev ## Measure scaling and the cost of a chunk, and rewrite their t
 
 ONCE := $(BIN)/asv run --python=same --quick --dry-run --show-stderr
 
-bench-check: .venv/asv ## Run every benchmark once, in two halves side by side
+bench-check: .venv/dev .venv/asv ## Run every benchmark once, in two halves side by side
 	$(MAKE) --jobs 2 --no-print-directory once-scenarios once-rest
 
 once-scenarios:
@@ -57,13 +58,11 @@ once-rest:
 	$(ONCE) --bench '^(?!scenarios\.)'
 	$(BIN)/python -m benchmarks.peers --quick
 
-bench-compare: .venv/asv ## Exit non-zero if NEW is slower, larger or noisier than BASE
-	$(BIN)/asv continuous --factor $(FACTOR) --interleave-rounds --show-stderr --bench '$(BENCH)' \
-		"$$(git rev-parse '$(BASE)')" "$$(git rev-parse '$(NEW)')"
+bench-compare: .venv/bench ## Exit non-zero if NEW is slower, larger or noisier than BASE
+	$(BIN)/mcbench gate --factor $(FACTOR) --bench '$(BENCH)' --markdown .asv/gate.md '$(BASE)' '$(NEW)'
 
 bench-history: .venv/asv ## Benchmark STEPS commits of RANGE, and build the site in .asv/html
-	$(BIN)/asv run --skip-existing-successful --show-stderr --steps $(STEPS) --bench '$(BENCH)' '$(RANGE)'
-	$(BIN)/asv publish
+	$(BIN)/python -m benchmarks.history '$(RANGE)' $(STEPS) --bench '$(BENCH)' $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -74,8 +73,12 @@ $(BIN)/python:
 
 .venv/dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
-	touch $@ .venv/core
+	touch $@ .venv/core .venv/bench
 
-.venv/asv: .venv/dev
+.venv/bench: .venv/core
+	$(BIN)/python -m pip install --quiet 'asv>=0.6.5' virtualenv
+	touch $@
+
+.venv/asv: .venv/bench
 	$(BIN)/asv machine --yes >/dev/null
 	touch $@

@@ -73,6 +73,7 @@ def test_asv_suite_tracks_n_times_mse():
 @pytest.mark.parametrize(
     "module",
     [
+        "asv",
         "api.running",
         "api.analysing",
         "files.results",

@@ -13,7 +13,7 @@ def _suite(name: str) -> type:
     first_cell = {parameter: values[:1] for parameter, values in definition.grid_for("quick")[0].items()}
     replications = min(max(definition.preset("quick").replications or 0, 10), 200)
     base = mc.asv_suite(name, replications=replications, grid=first_cell)
-    return type(name.replace("-", "_"), (base,), {"__module__": __name__})
+    return type(name.replace("-", "_"), (base,), {"__module__": __name__, "version": "1"})
 
 
 _NAMES = [name for name in built_in_names() if name not in ("cubature", "rare-events", "evidence")]

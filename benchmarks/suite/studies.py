@@ -2,8 +2,13 @@
 
 import shutil
 import tempfile
+from pathlib import Path
+
+import numpy as np
 
 import mcbench as mc
+
+from . import needs
 
 
 def _trivial() -> mc.Scenario:
@@ -27,6 +32,39 @@ class WideGrid:
 
     def peakmem_run_and_summarize(self) -> None:
         self.time_run_and_summarize()
+
+
+class Store:
+    """Through the store's own interface, so that nothing else is timed."""
+
+    def setup_cache(self) -> str:
+        shutil.rmtree("stored", ignore_errors=True)
+        mc.run(_trivial(), replications=20_000, out="stored", serial=True, progress=False)
+        return "stored"
+
+    def setup(self, study: str) -> None:
+        needs(hasattr(mc, "merge"))
+        from mcbench.store.reader import StoredStudy
+        from mcbench.store.writer import open_for_writing
+
+        self.reader, self.writer = StoredStudy, open_for_writing
+        self.time_read(study)
+
+    def time_read(self, study: str) -> None:
+        stored = self.reader(study)
+        self.rows = stored.rows(stored.manifest.places())
+
+    def time_append_and_compact(self, study: str) -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            shutil.copy(Path(study, "study.json"), folder)
+            with self.writer(Path(folder), 0, print) as writer:
+                for chunk in np.array_split(np.arange(len(self.rows)), 8):
+                    writer.append(self.rows.take(chunk))
+                writer.compact()
+
+    def time_merge(self, study: str) -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            mc.merge(study, out=Path(folder, "merged"))
 
 
 class Summaries:

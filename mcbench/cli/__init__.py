@@ -13,7 +13,7 @@ from types import FrameType
 import click
 
 import mcbench
-from mcbench.cli import analyse, arrays, browse, execute
+from mcbench.cli import analyse, arrays, browse, execute, gate
 from mcbench.cluster.threads import limit_from_the_start
 from mcbench.errors import InputError, MonteCarloWarning, RunError, on_command_line
 
@@ -24,7 +24,7 @@ def app() -> None:
     """Replication studies and benchmarks for Monte Carlo integration."""
 
 
-for _module in (browse, execute, arrays, analyse):
+for _module in (browse, execute, arrays, analyse, gate):
     for _command in vars(_module).values():
         if isinstance(_command, click.Command):
             app.add_command(_command)

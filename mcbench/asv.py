@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mcbench.errors import InputError
-from mcbench.methods.arrays import Floats
+from mcbench.methods.arrays import Floats, Ints
 from mcbench.run.request import Request, Settings, prepare
 from mcbench.study.catalogue import resolve
 from mcbench.study.cells import GridLike
@@ -19,7 +19,7 @@ from mcbench.study.rows import Rows
 from mcbench.study.scenario import Scenario, definition_of
 from mcbench.study.work import Work
 
-Estimates = dict[tuple[str, str, str], tuple[Floats, Floats, float | None]]
+Estimates = dict[tuple[str, str, str], tuple[Ints, Floats, float | None]]
 
 
 def asv_suite(
@@ -97,7 +97,7 @@ def asv_suite(
                     drawn, truth = rows.column("replication_truth")[kept], self.work.truths[cell].get(target)
                     truth = truth if np.isnan(drawn).all() else 0.0
                     values = rows.column("estimate")[kept] - np.nan_to_num(drawn)
-                    found[estimator, cell, target] = rows.column("replication")[kept], values, truth
+                    found[estimator, cell, target] = rows.replication[kept], values, truth
             return found
 
     track: Any = Suite.track_n_mse

@@ -14,7 +14,7 @@ from mcbench.analysis.replicates import Replicates
 from mcbench.asv import Estimates
 from mcbench.gate.changes import BETTER, UNDECIDED, WORSE, Change
 from mcbench.gate.lanes import Ask
-from mcbench.methods.arrays import Floats
+from mcbench.methods.arrays import Floats, Ints
 from mcbench.study.cells import cell_from_key, cell_text
 
 Case = tuple[str, str, str]  # an estimator, a cell and a target
@@ -114,7 +114,7 @@ class Contest:
         )
 
 
-def _are_same(old: tuple[Floats, Floats, float | None], new: tuple[Floats, Floats, float | None]) -> bool:
+def _are_same(old: tuple[Ints, Floats, float | None], new: tuple[Ints, Floats, float | None]) -> bool:
     """But for rounding, or a thousandth of the errors."""
     if not np.array_equal(old[0], new[0]) or not old[0].size:
         return old[0].size == new[0].size == 0

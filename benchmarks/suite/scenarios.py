@@ -3,14 +3,21 @@
 The tracks would run their peers, so they are left out.
 """
 
+from collections.abc import Mapping
+from typing import Any
+
 import mcbench as mc
 from mcbench.study.catalogue import built_in_names
 from mcbench.study.scenario import definition_of
 
 
+def _first(values: Any) -> Any:
+    return dict(list(values.items())[:1]) if isinstance(values, Mapping) else values[:1]
+
+
 def _suite(name: str) -> type:
     definition = definition_of(mc.load(name))
-    first_cell = {parameter: values[:1] for parameter, values in definition.grid_for("quick")[0].items()}
+    first_cell = {parameter: _first(values) for parameter, values in definition.grid_for("quick")[0].items()}
     replications = min(max(definition.preset("quick").replications or 0, 10), 200)
     base = mc.asv_suite(name, replications=replications, grid=first_cell)
     return type(name.replace("-", "_"), (base,), {"__module__": __name__, "version": "1"})

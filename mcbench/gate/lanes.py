@@ -87,18 +87,15 @@ class Lanes:
     """New ones are new processes, with their own layout of memory, which can favour a commit by a tenth."""
 
     def __init__(self, builds: Sequence[Build], count: int) -> None:
-        self._pairs = [
-            [
-                Server(own, not side, own.tree.parent / f"caches-{lane}-{side}")
-                for side, own in enumerate(builds)
-            ]
-            for lane in range(count)
-        ]
+        self._builds, self._count, self._pairs = builds, count, list[list[Server]]()
 
     def __enter__(self) -> "Lanes":
         with contextlib.ExitStack() as stack:
             stack.push(self)
-            for pair in self._pairs:
+            for lane in range(self._count):  # in turn, or each would compile the same kernels
+                self._pairs.append(pair := [])
+                for side, build in enumerate(self._builds):
+                    pair.append(Server(build, not side, build.tree.parent / f"caches-{lane}-{side}"))
                 for server in pair:
                     server.await_listing()
             stack.pop_all()

@@ -7,6 +7,7 @@ from mcbench.errors import InputError
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+_INTS = np.dtype(np.int64)
 
 
 def as_floats(values: ArrayLike, name: str) -> Floats:
@@ -47,6 +48,8 @@ def as_counts(counts: ArrayLike, draws: int | None = None) -> Ints:
     """Whole, non-negative numbers of draws, which add up to `draws` if that is given."""
     given = np.asarray(counts)
     sizes = given.tolist()
+    if given.dtype is _INTS and given.ndim == 1 and sum(sizes) == draws and sizes and min(sizes) >= 0:
+        return np.ascontiguousarray(given)
     listed = given.ndim == 1 and given.size and given.dtype.kind not in "USc"
     if not listed or not all(size >= 0 and size % 1 == 0 for size in sizes):
         raise InputError(f"counts must be a list of whole numbers, none negative, not {counts!r}")

@@ -11,7 +11,7 @@ import numpy as np
 from mcbench.methods.estimate import Estimate
 from mcbench.study.rows import Column, Label, Rows, Texts, numbered
 
-MAX_MESSAGE = 2000
+MAX_MESSAGE, _MOST_UNREAD = 2000, 128
 _NAN, _LARGEST = math.nan, sys.float_info.max
 _DETAILS = ("std_error", "dof", "evaluations")
 _INFERENCES = ("lower", "upper", "p_value")
@@ -30,6 +30,7 @@ class RowBuilder:
         self._details: list[float] = []  # row, _DETAILS and count of diagnostics, for each Estimate
         self._inferences: list[float] = []  # row and _INFERENCES, for each Estimate that has any
         self._truths: list[tuple[int, int, Mapping[str, float]]] = []  # for the rows from one to another
+        self._unread: list[tuple[int, Estimate, Mapping[str, float], str | None]] = []
         self._messages: dict[int, str] = {}
         self._keys: list[str] = []
         self._values: list[float] = []
@@ -44,20 +45,30 @@ class RowBuilder:
         self, code: int, replication: int, result: Any, seconds: float, sampling: float, message: str | None
     ) -> None:
         """A row for one target's result. A result that is no finite number makes it a failure."""
+        if isinstance(result, Estimate):
+            row, diagnostics = len(self._basics) // 5, result.diagnostics
+            self._basics += (code, replication, _NAN, seconds, sampling)
+            # What the estimator could still change is copied, or read at once.
+            is_fixed = isinstance(result.value, float) and isinstance(result.std_error, float)
+            is_fixed &= type(diagnostics) is dict
+            self._unread.append((row, result, {**diagnostics} if is_fixed else diagnostics, message))
+            if not is_fixed or len(self._unread) >= _MOST_UNREAD:
+                self._read_estimates()
+            return
         if not (isinstance(result, float) and -_LARGEST < result < _LARGEST):
             try:
-                result = self._add_details(result) if isinstance(result, Estimate) else _finite(result)
+                result = _finite(result)
             except Unusable as error:
-                result, message = _NAN, f"{error} ({message})" if message else str(error)
+                result, message = _NAN, _with_warning(error, message)
         if message:
-            self._note(message)
+            self._note(len(self), message)
         self._basics += (code, replication, result, seconds, sampling)
 
     def fail(
         self, codes: Iterable[int], replication: int, message: str, seconds: float, sampling: float
     ) -> None:
         for code in codes:
-            self._note(message)
+            self._note(len(self), message)
             self._basics += (code, replication, _NAN, seconds, sampling)
 
     def judge(self, first_row: int, truths: Mapping[str, float]) -> None:
@@ -65,6 +76,7 @@ class RowBuilder:
         self._truths.append((first_row, len(self), truths))
 
     def build(self) -> Rows:
+        self._read_estimates()
         label, replication, *basics = np.array(self._basics, np.float64).reshape(-1, 5).T
         numbers = dict(zip(("estimate", "seconds", "sample_seconds"), map(np.copy, basics), strict=True))
         offsets, message = np.zeros(len(label) + 1, np.int32), np.full(len(label), -1, np.int32)
@@ -99,22 +111,36 @@ class RowBuilder:
         full[:, rows.astype(np.intp)] = columns
         return dict(zip(names, full, strict=True))
 
-    def _add_details(self, estimate: Estimate) -> float:
+    def _read_estimates(self) -> None:
+        """In one tight loop. Between an estimator's calls this code is cold, and far slower."""
+        for row, estimate, diagnostics, message in self._unread:
+            try:
+                self._basics[5 * row + 2] = self._add_details(row, estimate, diagnostics)
+            except Unusable as error:
+                message = _with_warning(error, message)
+            if message:
+                self._note(row, message)
+        self._unread.clear()
+
+    def _add_details(self, row: int, estimate: Estimate, diagnostics: Mapping[str, float]) -> float:
         value, *details = _numbers_of(estimate)
-        diagnostics: Mapping[str, float] = estimate.diagnostics
         try:
             values = list(map(float, diagnostics.values()))
         except (AttributeError, TypeError, ValueError):
             raise Unusable(f"diagnostics must map names to numbers, not {diagnostics!r}") from None
         if not (estimate.lower is None and estimate.upper is None and estimate.p_value is None):
-            self._inferences += (len(self), *_inferences_of(estimate))
+            self._inferences += (row, *_inferences_of(estimate))
         self._keys += diagnostics
         self._values += values
-        self._details += (len(self._basics) // 5, *details, len(values))
+        self._details += (row, *details, len(values))
         return value
 
-    def _note(self, message: str) -> None:
-        self._messages[len(self._basics) // 5] = message[:MAX_MESSAGE].encode(errors="replace").decode()
+    def _note(self, row: int, message: str) -> None:
+        self._messages[row] = message[:MAX_MESSAGE].encode(errors="replace").decode()
+
+
+def _with_warning(error: Unusable, warning: str | None) -> str:
+    return f"{error} ({warning})" if warning else str(error)
 
 
 def _number(value: Any, what: str) -> float:

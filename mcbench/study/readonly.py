@@ -21,14 +21,13 @@ def protect(data: Any, depth: int = _DEPTH) -> Any:
         if not data.flags.writeable:
             return data
         view = data.view()
-        view.setflags(write=False)
+        view.setflags(False)  # `write`, which is twice as slow by name
         return view
     if isinstance(data, _IMMUTABLE) or depth == 0:
         return data
     if isinstance(data, tuple):
-        items = [protect(item, depth - 1) for item in data]
         if type(data) is tuple or hasattr(data, "_make"):
-            return tuple.__new__(type(data), items)
+            return tuple.__new__(type(data), map(protect, data, itertools.repeat(depth - 1)))
         return data
     if isinstance(data, list | dict | deque):
         twin: Any = copy.copy(data)

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import itertools
 import json
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -11,7 +12,7 @@ from numpy.random import PCG64DXSM, Generator, SeedSequence
 from numpy.typing import NDArray
 
 Words = NDArray[np.uint32]
-_FEWEST_IN_BULK, _BLOCK = 8, 2048
+_FEWEST_IN_BULK, _AT_ONCE, _BLOCK = 8, 32, 2048
 
 
 class Streams:
@@ -36,8 +37,10 @@ class Streams:
         pool = SeedSequence(np.frombuffer(key, "<u4").astype(np.uint32)).pool
         for start in range(0, len(replications), _BLOCK):
             block = replications[start : start + _BLOCK]
-            for replication, state in zip(block, _states(np.asarray(pool), block), strict=True):
-                yield Generator(PCG64DXSM(_Primed(key, replication, state)))
+            pairs = zip(block, _states(np.asarray(pool), block), strict=True)
+            # A few at once, since between a user's calls this code is cold and far slower.
+            while few := list(itertools.islice(pairs, _AT_ONCE)):
+                yield from [Generator(PCG64DXSM(_Primed(key, *pair))) for pair in few]
 
     def side_seed(self, replication: int, purpose: str) -> bytes:
         """256 bits for another generator, independent of the replication's own."""

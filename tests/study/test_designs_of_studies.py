@@ -271,3 +271,18 @@ def test_the_examples_find_what_is_known(name, replications, finding, tmp_path):
     rows = run(ROOT / f"docs/examples/{name}.py", replications=replications)
     assert set(rows["status"]) == {"ok"}
     assert finding in mc.write_report(rows, tmp_path / "page.html").read_text()
+
+
+def test_an_estimator_may_reuse_its_diagnostics_and_a_bad_estimate_fails_only_its_own_row():
+    scenario, shared = mc.Scenario("s", replications=300), {}
+
+    @scenario.estimator
+    def reusing(rng):
+        shared["draw"] = draw = rng.random()
+        return mc.Estimate(draw, 1.0 if draw < 0.9 else -1.0, diagnostics=shared)
+
+    rows = run(scenario)
+    is_ok = rows["status"] == "ok"
+    assert 10 < (~is_ok).sum() < 60
+    assert rows["message"][~is_ok].str.contains("out of range").all()
+    assert list(rows["estimate"][is_ok]) == [dict(own)["draw"] for own in rows["diagnostics"][is_ok]]

@@ -14,13 +14,16 @@ FACTOR ?= 1.25
 BENCH ?= .
 KILLS ?= 1000
 
-.PHONY: reproduce test lint ledger tracks calibration peers faults scale bench-check once-scenarios once-rest bench-compare bench-history
+.PHONY: reproduce test test-long lint ledger tracks calibration peers faults scale bench-check once-scenarios once-rest bench-compare bench-history
 
 reproduce: .venv/core ## The papers' examples, with a verdict on each figure
 	$(BIN)/mcbench reproduce $(ARGS)
 
 test: .venv/dev
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadfile -m 'not long' $(ARGS)
+
+test-long: .venv/dev ## The long statistical checks, and the drills that kill processes
+	$(BIN)/pytest -n 2 -m long $(ARGS)
 
 lint: .venv/dev
 	$(BIN)/ruff check .

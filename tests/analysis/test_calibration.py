@@ -11,6 +11,7 @@ STUDIES = 120
 @pytest.mark.parametrize(
     "promise", [own for own in PROMISES if own.bound is not None], ids=lambda own: f"{own.event}: {own.law}"
 )
+@pytest.mark.long
 def test_a_promised_rate_holds(promise):
     size = min(promise.sizes, key=lambda size: abs(size - 1000))
     studies = STUDIES if size <= 1000 else STUDIES // 4

@@ -32,6 +32,7 @@ def ratio(top, bottom, paired=True):
 
 
 @pytest.mark.parametrize("errors", ["normal", "exponential"])
+@pytest.mark.long
 def test_compare_holds_its_error_rate_over_a_family_of_comparisons(errors):
     rng, trials = np.random.default_rng(1), 120
     studies = (

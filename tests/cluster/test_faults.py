@@ -32,11 +32,13 @@ DEADLY = """
 """
 
 
+@pytest.mark.long
 def test_kills_of_workers_client_and_scheduler_lose_and_repeat_nothing(tmp_path):
     harms, _ = faults.kills(tmp_path, len(faults.HARMS))
     assert set(harms) == set(faults.HARMS)
 
 
+@pytest.mark.long
 def test_kills_of_shards_and_merges_lose_and_repeat_nothing(tmp_path):
     harms, _ = faults.arrays(tmp_path, 9)
     assert set(harms) == {"shard", "merge"}

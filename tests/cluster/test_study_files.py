@@ -80,6 +80,7 @@ def test_a_rejected_job_is_an_error_and_no_endless_wait(tmp_path, size):
     assert "invalid partition" in done.stderr.partition("mcbench: error:")[2]
 
 
+@pytest.mark.long
 def test_a_job_at_its_wall_time_is_replaced_and_the_sites_settings_are_kept(tmp_path):
     (site := tmp_path / "site").mkdir()
     (scratch := tmp_path / "a scratch").mkdir()
@@ -123,6 +124,7 @@ def test_a_job_at_its_wall_time_is_replaced_and_the_sites_settings_are_kept(tmp_
 
 
 @pytest.mark.parametrize("starts", [True, False])
+@pytest.mark.long
 def test_jobs_that_die_before_they_connect_are_replaced_and_then_reported_with_a_log(tmp_path, starts):
     never = '#!/bin/sh\necho "node failure" > slurm-$$.out; cp "$1" "$JOBS/$$.sh"; echo $$'
     environment = slurm(tmp_path, SBATCH if starts else never) | {"QUEUED": "0"}

@@ -15,6 +15,7 @@ HERE = Path(__file__).parent
 
 
 @pytest.mark.parametrize("name", sorted(path.name for path in (HERE / "corpus").iterdir()))
+@pytest.mark.long
 def test_the_same_rows_serially_locally_without_the_files_and_resumed(name, tmp_path, cluster):
     home = shutil.copytree(HERE / "corpus" / name, tmp_path / "home")
     kind = "notebook" if name == "notebook" else "file"

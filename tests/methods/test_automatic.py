@@ -151,6 +151,7 @@ def test_posterior_draws_give_each_mode_its_mass():
     ],
     ids=["integrate", "rare_probability", "evidence"],
 )
+@pytest.mark.long
 def test_errors_are_the_size_of_the_misses(method, function, truth):
     found = [method(function, 3, evaluations=4000, rng=seed) for seed in range(20)]
     ratios = np.array([(own.value - truth) / own.std_error for own in found])

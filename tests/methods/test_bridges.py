@@ -79,6 +79,7 @@ def test_harmonic_rule_is_far_worse_even_on_a_bounded_support():
 @pytest.mark.parametrize("rule", ["optimal", "geometric"])
 @pytest.mark.parametrize(("correlation", "sizes"), [(0, None), (0.7, "estimate")])
 @pytest.mark.parametrize(("method", "means"), [(bridge, [0, 1]), (stepping_stones, [0, 1, 2, 3])])
+@pytest.mark.long
 def test_standard_errors_are_calibrated(method, means, correlation, sizes, rule):
     rng, counts, scales = np.random.default_rng(3), [600] * len(means), np.linspace(1, 1.2, len(means))
     tables = (draw(rng, means, counts, scales, correlation)[1] for _ in range(200))

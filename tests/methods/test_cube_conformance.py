@@ -67,6 +67,7 @@ def test_a_design_is_unbiased_and_so_is_its_variance_estimate(name):
 
 
 @pytest.mark.parametrize("integrate", ADAPTIVE.values(), ids=ADAPTIVE)
+@pytest.mark.long
 def test_an_adaptive_method_is_unbiased_and_so_is_its_variance_estimate(integrate):
     estimates = repeat(lambda rng: integrate(skewed, 2, evaluations=900, rng=rng), 150)
     assert_unbiased(estimates, 0)

@@ -110,6 +110,7 @@ def test_the_stratified_criterion_takes_each_variance_from_that_proposals_own_dr
 
 @pytest.mark.parametrize("criterion", CRITERIA)
 @pytest.mark.parametrize(("ratio", "first_bound"), [(False, 1e-3), (True, 1e-3), (False, 0.4)])
+@pytest.mark.long
 def test_standard_errors_match_the_spread_of_the_shares(criterion, ratio, first_bound):
     rng, values = np.random.default_rng(1), np.square if ratio else None
     # The optimum is either far from every bound or firmly on one: near a bound the shares are not normal.

@@ -24,6 +24,7 @@ SMALL = {"reading": "fitted", "horizon": 1, "n": 40_000}
 
 @pytest.mark.filterwarnings("ignore:too few draws carry")
 @pytest.mark.parametrize("reading", REFERENCE)
+@pytest.mark.long
 def test_the_truth_and_the_estimates_agree_with_independent_values(reading):
     posterior = garch_var.posterior(garch_var.prices(SHIPPED), reading)
     nodes, rng = garch_var.quadrature(posterior), np.random.default_rng(0)

@@ -42,6 +42,7 @@ def test_every_proposal_is_normalised_and_has_the_mean_of_table_4():
 
 
 @pytest.mark.parametrize("reading", REFERENCE)
+@pytest.mark.long
 def test_estimates_are_centred_and_two_stages_cut_the_variance(reading):
     rows = mc.run(hesterberg.scenario, replications=50, grid={"reading": reading}, serial=True)
     assert (rows.status == "ok").all()

@@ -40,6 +40,7 @@ WELL_OVERLAPPED = [
 
 
 @pytest.mark.parametrize(("name", "cell", "measure"), WELL_OVERLAPPED)
+@pytest.mark.long
 def test_simulation_meets_theory_and_intervals_cover(name, cell, measure):
     table = summary(name, **cell)
     theory = column(table, measure, "theory")
@@ -147,6 +148,7 @@ def test_conjugate_evidence_matches_quadrature():
     assert list(conjugate_evidence.truth().values()) == pytest.approx([*expected, expected[0] - expected[1]])
 
 
+@pytest.mark.long
 def test_conjugate_evidence_needs_effective_sizes_to_cover():
     coverage = column(summary("conjugate-evidence", stickiness=0.8, n=2000), "coverage", "value")
     assert_covers(coverage[["warp-2", "warp-3"]])

@@ -125,6 +125,7 @@ def test_every_entry_has_shipped_figures_for_every_cell(name):
 
 @pytest.mark.filterwarnings("ignore")  # of the peers' imports
 @pytest.mark.parametrize(("track", "entry"), [(track, name) for track in ENTRIES for name in ENTRIES[track]])
+@pytest.mark.long
 def test_every_entry_solves_an_easy_problem(track, entry):
     if (package := ENTRIES[track][entry].package) and not importlib.util.find_spec(package):
         pytest.skip(f"{package} is not installed")

@@ -29,6 +29,7 @@ def theory(case):
 
 
 @pytest.mark.parametrize(("case", "mean"), [("A1", 1), ("A2", 1), ("B1", 1.2), ("B2", 1.2)])
+@pytest.mark.long
 def test_estimates_are_centred_and_the_pilot_finds_the_optimum(case, mean):
     rows = mc.run(example.scenario, replications=25, grid={"case": case}, serial=True)
     assert (rows.status == "ok").all()

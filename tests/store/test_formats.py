@@ -67,6 +67,7 @@ def test_a_stored_study_extends_and_keeps_every_value(name, tmp_path):
 
 @pytest.mark.parametrize("name", ["format-1", "format-1-killed"])
 @pytest.mark.parametrize("can_swap", [True, False])
+@pytest.mark.long
 def test_a_kill_at_each_step_of_the_migration_loses_nothing(name, can_swap, tmp_path, monkeypatch):
     start, (build, count) = shutil.copytree(HERE / name, tmp_path / "study"), STUDIES[name]
     before, least, versions = mc.read(start), len(stored(start)), set()

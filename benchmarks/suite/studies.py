@@ -117,3 +117,24 @@ class StartUp:
 
     def timeraw_first_estimate(self) -> str:
         return "import mcbench; mcbench.methods.importance([0.0, 1.0])"
+
+
+class Commands:
+    """Whole commands, which import far more than the command line does."""
+
+    params = ["list", "run normal-t --replications 10 --serial --out"]
+    param_names = ["command"]
+
+    def setup(self, command: str) -> None:
+        needs(hasattr(mc, "merge"))
+
+    def timeraw_command(self, command: str) -> str:
+        return f"""
+        import contextlib, io, tempfile
+        from mcbench.cli import main
+        with tempfile.TemporaryDirectory() as out, contextlib.redirect_stdout(io.StringIO()):
+            try:
+                main({command.split()} + [out] * {command.endswith("--out")})
+            except SystemExit as ending:
+                assert not ending.code
+        """

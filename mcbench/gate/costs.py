@@ -27,8 +27,11 @@ class Round(NamedTuple):
 
 
 def measured(kind: str, base: Ask, new: Ask, factor: float) -> Round:
-    if kind == "time":
-        return _timed(base, new, factor)
+    if kind in (
+        "time",
+        "process",
+    ):  # a process's time includes its waits for a core, so it needs more samples
+        return _timed(base, new, factor, 2 if kind == "time" else 6)
     if kind == "memory":
         (peak, rise), (new_peak, new_rise) = base(), new()
         rounds = (
@@ -42,7 +45,7 @@ def measured(kind: str, base: Ask, new: Ask, factor: float) -> Round:
     return Round("value", *values)
 
 
-def _timed(base: Ask, new: Ask, factor: float) -> Round:
+def _timed(base: Ask, new: Ask, factor: float, least: int) -> Round:
     """The mean of each side's faster samples, since noise only adds. A suspect gets more of them."""
     samples, start = (list[float](), list[float]()), time.perf_counter()
     while True:
@@ -50,10 +53,10 @@ def _timed(base: Ask, new: Ask, factor: float) -> Round:
             samples[side].append(max((base, new)[side](), 1e-12))
         count, spent = len(samples[0]), time.perf_counter() - start
         found = Round("time", *(statistics.fmean(sorted(own)[: max(count // 3, 1)]) for own in samples))
-        least, most, seconds = (
-            (3, 12, 2) if abs(found.log_ratio) > _SUSPECT * math.log(factor) else (2, 4, 0.4)
-        )
-        if count >= most or (count >= least and spent > seconds):
+        is_suspect = abs(found.log_ratio) > _SUSPECT * math.log(factor)
+        if count >= least + is_suspect and (
+            count >= 6 + 6 * is_suspect or spent > (2 if is_suspect else 0.5)
+        ):
             return found
 
 
@@ -72,8 +75,13 @@ class Suspect:
 
     @property
     def is_cleared(self) -> bool:
-        share = 1 if len(self.rounds) >= LEAST_ROUNDS else _SUSPECT
-        return self.log_ratio * math.copysign(1, self.screen.log_ratio) < share * math.log(self.factor)
+        sign, limit = math.copysign(1, self.screen.log_ratio), math.log(self.factor)
+        if len(self.rounds) >= LEAST_ROUNDS:
+            return sign * self.log_ratio < limit
+        # Until then the screen counts too, so that one unlucky round cannot clear a real change.
+        return (
+            sign * statistics.fmean(own.log_ratio for own in [self.screen, *self.rounds]) < _SUSPECT * limit
+        )
 
     @property
     def is_confirmed(self) -> bool:

@@ -36,9 +36,6 @@ class Session:
     def time(self) -> float:
         """As in asv, a benchmark whose `number` is 1 is set up again for each call."""
         benchmark = self.benchmark
-        if not hasattr(benchmark, "timer"):  # it starts a process of its own
-            benchmark.repeat, benchmark.warmup_time, benchmark.min_run_count = 1, 0, 1
-            return benchmark.do_run()["samples"][0]
         if benchmark.number == 1 and not self._is_fresh:
             benchmark.do_teardown()
             benchmark.do_setup()
@@ -52,6 +49,10 @@ class Session:
         seconds = clock() - start
         gc.enable()
         return seconds / calls
+
+    def process(self) -> float:
+        self.benchmark.repeat, self.benchmark.warmup_time, self.benchmark.min_run_count = 1, 0, 1
+        return self.benchmark.do_run()["samples"][0]
 
     def memory(self) -> tuple[float, float]:
         """The process's peak, and how far the call rose above where it began."""
@@ -99,7 +100,8 @@ def _listing(benchmarks: dict[str, Any]) -> dict[str, tuple[str, int, str]]:
     listing = {}
     for name, own in benchmarks.items():
         if getattr(own, "unit", "") != "n × MSE":
-            kind = {"time": "time", "peakmemory": "memory"}.get(own.type, "value")
+            kinds = {"time": "time" if hasattr(own, "timer") else "process", "peakmemory": "memory"}
+            kind = kinds.get(own.type, "value")
             for index, values in enumerate(itertools.product(*own.params)):
                 listing[name + f"({', '.join(values)})" * bool(values)] = name, index, kind
         elif hasattr(own.func.__self__, "estimates"):  # all its estimators at once, as they share samples

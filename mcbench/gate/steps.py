@@ -16,7 +16,7 @@ from mcbench.gate.efficiency import MOST_LOOKS, Contest
 from mcbench.gate.lanes import Ask, BrokenError, Lanes, SkippedError
 from mcbench.report.sheet import Sheet
 
-_ORDER = ["time", "efficiency", "value", "memory"]  # by which the kernels have been compiled
+_ORDER = ["time", "process", "efficiency", "value", "memory"]  # by which the kernels have been compiled
 _MOST_LANES, _MOST_CONFIRMED = 4, 16
 
 
@@ -106,7 +106,7 @@ class Gate:
         self._changes += [change for own in contests for change in (*own.decided, *own.undecided())]
         left = sum(len(own.open_cases) for own in contests)
         self._notes.append(
-            f"Seeded estimates changed in {cases} cases."
+            f"Seeded estimates changed in {cases} case{'s' * (cases > 1)}."
             + f" In {left} of them, {self._patience:g} s were too few to rule out a doubled MSE." * (left > 0)
         )
 

@@ -1,5 +1,6 @@
 """Problems that played no part in making `integrate`, `rare_probability` or `evidence`.
 
+The exception is `unequal_modes`, which showed a fault that was then mended.
 They run under the tracks' rules and at their full budgets, against the same peers.
 """
 

@@ -129,6 +129,19 @@ def test_evidences_agree_with_closed_forms(name):
     assert abs(found.value - truth) < 4 * found.std_error < 0.1
 
 
+def test_a_narrow_mode_is_found_although_its_basin_is_a_ten_thousandth_of_the_cube():
+    broad, narrow = np.full(7, 0.45), np.array([0.7, 0.3, 0.6, 0.25, 0.6, 0.65, 0.35])
+
+    def log_likelihood(x):
+        return np.logaddexp(
+            *(stats.norm.logpdf(x, *own).sum(axis=1) for own in ((broad, 0.03), (narrow, 0.012)))
+        )
+
+    for seed in range(2):
+        found = evidence(log_likelihood, 7, evaluations=100_000, rng=seed)
+        assert abs(found.value - math.log(2)) < 4 * found.std_error < 0.01
+
+
 def test_posterior_draws_give_each_mode_its_mass():
     def log_likelihood(x):
         return np.logaddexp(

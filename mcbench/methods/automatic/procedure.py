@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcbench.methods.arrays import Floats
+from mcbench.methods.automatic.anomalies import unexplained
 from mcbench.methods.automatic.checks import Outcome, conclude, from_pilots
 from mcbench.methods.automatic.components import Component, Marginals, Points, prior, squares
 from mcbench.methods.automatic.mixtures import Mixture, blend
@@ -14,13 +15,14 @@ from mcbench.methods.automatic.population import lead, resampled
 from mcbench.methods.automatic.proposer import Proposer
 from mcbench.methods.automatic.sampling import Batch, Tally, draw
 from mcbench.methods.automatic.scrambles import Scrambler
-from mcbench.methods.automatic.searches import search, slopes, unit_vectors
+from mcbench.methods.automatic.searches import NEGLIGIBLE, search, slopes, unit_vectors
 from mcbench.methods.automatic.shapes import effective_size
 from mcbench.methods.automatic.target import Heights, Target
 from mcbench.methods.automatic.tensor_train import TensorTrain, approximate
 
 LEAST_EVALUATIONS = 100
 _SCRAMBLES, _PILOT_SCRAMBLES, _MOST_PILOTS = 10, 8, 6
+_MOST_SWEPT, _MOST_WATCHED = 12, 30  # dimensions, beyond which no point falls in a small basin
 
 
 class _Shares(NamedTuple):
@@ -31,12 +33,13 @@ class _Shares(NamedTuple):
     population: float
     pilot: float
     train: float
+    sweep: float  # more scattered points, in case one falls in the basin of an unknown peak
 
 
 _SHARES = {
-    "integrand": _Shares(1 / 16, 0.05, 0.15, 0.04, 0.25),
-    "log likelihood": _Shares(1 / 48, 0.12, 0.22, 0.05, 0.12),
-    "limit state": _Shares(1 / 32, 0.12, 0.2, 0.055, 0),
+    "integrand": _Shares(1 / 16, 0.05, 0.15, 0.04, 0.25, 0.06),
+    "log likelihood": _Shares(1 / 48, 0.12, 0.22, 0.05, 0.12, 0.08),
+    "limit state": _Shares(1 / 32, 0.12, 0.2, 0.055, 0, 0),
 }
 _FULL_BUDGET = 400_000  # beyond which the steps before the final draws grow only as its root
 
@@ -55,7 +58,7 @@ class Procedure:
             self._explore()
             if (fitted := self._adapt()) is None:
                 return None
-            mixture, cloud = fitted
+            (mixture, cloud), self.target.seen = fitted, None
             mixture, train = self._plan(mixture, self._train(cloud), cloud)
             if self.target.left < 2 * _SCRAMBLES:  # the target turned up only at the very end
                 return from_pilots(self.pool)
@@ -63,7 +66,7 @@ class Procedure:
             return conclude(self.target, batches, train, self.pool, cloud, self.proposer, keep_draws)
 
     def _explore(self) -> None:
-        target = self.target
+        target, is_peaked = self.target, False
         if target.is_event:  # the ladder needs g itself, and not only its sign
             size = max(int(self.shares.first), 16)
             z = self.prior.components[0].place(self.scrambler(1, 1 << (size.bit_length() - 1), target.dim)[0])
@@ -75,7 +78,8 @@ class Procedure:
             while (batch.heights.logs > -np.inf).sum() < 2 and target.left > 0.6 * target.budget:
                 batch = self._pilot(self.prior, min(2 * len(batch.log_density), target.left // 4))
             z, scores = batch.points.z, batch.heights.logs
-            if effective_size(np.exp(scores - scores.max())) < 0.02 * len(z):  # one peak may mean others
+            is_peaked = effective_size(np.exp(scores - scores.max())) < 0.02 * len(z)
+            if is_peaked:  # one peak may mean others
                 self.shares = self.shares._replace(searches=max(self.shares.searches, 0.12 * self._scale))
         self.proposer.tops = search(target, z, scores, int(self.shares.searches), self.rng)
         # Where h depends on one combination of the axes, its slope is exactly that.
@@ -85,6 +89,12 @@ class Procedure:
             if not target.is_event and 0 < 50 * means.size < target.left
             else unit_vectors(means)
         )
+        if not target.is_event and target.dim <= _MOST_WATCHED:
+            target.seen = [(z, scores)]
+            if is_peaked and 1 < target.dim <= _MOST_SWEPT:
+                # In several dimensions few draws of the prior come near its middle, where peaks often are.
+                scales = self.rng.choice([0.55, 0.55, 1], (int(self.shares.sweep), 1))
+                target.scores(scales * self.rng.standard_normal((len(scales), target.dim)))
         population = self.pool.population = lead(
             target, z, scores, int(self.shares.population), self.proposer.hints, self.rng
         )
@@ -131,24 +141,26 @@ class Procedure:
         return self.pool.cloud(self.target.is_event, bool(self.proposer.tops), self.rng)
 
     def _follow_up(self, batch: Batch, weights: Floats) -> list[Component]:
-        """A draw of outstanding weight may lie on the flank of a peak that nothing else has found."""
+        """A draw of outstanding weight or height may lie on the flank of a peak that is not yet known."""
+        target, tops, known = self.target, self.proposer.tops, len(self.proposer.tops)
+        if target.is_event or target.left < 8 * self.shares.pilot:
+            return []
         rows = np.argsort(-weights)[:3]
         rows = rows[weights[rows] > 8 * np.quantile(weights, 0.9)]
-        if self.target.is_event or not rows.size or self.target.left < 8 * self.shares.pilot:
-            return []
-        known = len(self.proposer.tops)
-        for top in search(
-            self.target,
-            batch.points.z[rows],
-            batch.heights.logs[rows],
-            int(self.shares.searches / 4),
-            self.rng,
-        ):
-            if all(
-                squares(top.component.whitened(own.component.mean[None]))[0] > 4 for own in self.proposer.tops
-            ):
-                self.proposer.tops.append(top)
-        return [top.component for top in self.proposer.tops[known:]]
+        starts, seen, target.seen = [(batch.points.z[rows], batch.heights.logs[rows])], target.seen, None
+        if seen:
+            z, scores = (np.concatenate(own) for own in zip(*seen, strict=True))
+            rows = unexplained(z, scores, tops, 4)
+            starts.append((z[rows], scores[rows]))
+        least = max((top.log_mass for top in tops), default=-math.inf) - NEGLIGIBLE
+        for z, scores in (own for own in starts if len(own[0])):
+            for top in search(target, z, scores, int(self.shares.searches / 4), self.rng):
+                means = np.array([own.component.mean for own in tops]).reshape(-1, target.dim)
+                if top.log_mass > least and (squares(top.component.whitened(means)) > 4).all():
+                    tops.append(top)
+        if seen is not None:  # with a new peak known, other points may stand out
+            target.seen = seen if len(tops) > known else []
+        return [top.component for top in tops[known:]]
 
     def _pilot(self, mixture: Mixture, budget: float) -> Batch:
         budget = min(max(int(budget), 2 * _PILOT_SCRAMBLES), self.target.left, 2**17)

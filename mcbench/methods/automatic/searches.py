@@ -15,7 +15,7 @@ from mcbench.methods.automatic.target import Target
 
 _NUDGE = 1e-6
 _MOST_STARTS, _MOST_TOPS = 300, 40
-_NEGLIGIBLE = 14  # in log mass, below the largest
+NEGLIGIBLE = 14  # in log mass, below the largest
 
 
 class Top(NamedTuple):
@@ -28,7 +28,7 @@ def search(target: Target, z: Floats, scores: Floats, budget: int, rng: np.rando
     """From draws of the prior, with their scores. The largest first."""
     tops = (_design_points if target.is_event else _peaks)(target, z, scores, budget, rng)
     tops.sort(key=lambda top: -top.log_mass)
-    return [top for top in tops if top.log_mass > tops[0].log_mass - _NEGLIGIBLE]
+    return [top for top in tops if top.log_mass > tops[0].log_mass - NEGLIGIBLE]
 
 
 def slopes(target: Target, z: Floats) -> list[Floats]:
@@ -119,7 +119,7 @@ def _climb(target: Target, z: Floats, heights: Floats, stop: int) -> tuple[Float
 def _distinct(target: Target, z: Floats, heights: Floats, stop: int) -> dict[int, int]:
     """The ends that a valley parts from the nearest higher one, with how many ends each stands for."""
     order = np.argsort(-heights)
-    order = order[heights[order] > heights[order[0]] - 3 * _NEGLIGIBLE - 3 * target.dim]
+    order = order[heights[order] > heights[order[0]] - 3 * NEGLIGIBLE - 3 * target.dim]
     distances = [squares(z[order[:place]] - z[index]) for place, index in enumerate(order)][1:]
     nearest = order[[int(own.argmin()) for own in distances]]
     apart = np.flatnonzero([own.min() > 1e-8 for own in distances])[: max(target.left - stop, 0) // 3]

@@ -39,6 +39,7 @@ class Target:
         self._apply = self._on_each if vectorized is False else function
         self._outputs: tuple[int, ...] | None = None  # the shape of one point's result
         self._units: Floats | None = None  # of several outputs, so that each counts alike
+        self.seen: list[tuple[Floats, Floats]] | None = None  # points and log heights, while it is a list
         if vectorized is None:
             self._detect()
 
@@ -69,6 +70,8 @@ class Target:
             sizes = (np.abs(values) / self._units).sum(axis=1)
             logs[inside] = np.log(sizes) + log_jacobian
             directions[inside] = values / np.where(sizes > 0, sizes, 1)[:, None]
+        if self.seen is not None:
+            self.seen.append((z, logs))
         return Heights(logs, directions)
 
     def _evaluate(self, z: Floats) -> tuple[Floats, Floats | float, Any]:

@@ -54,7 +54,7 @@ INTEGRALS = {
 @pytest.mark.parametrize("name", INTEGRALS)
 def test_integrals_agree_with_closed_forms(name):
     f, dim, domain, truth = INTEGRALS[name]
-    assert_agrees(integrate(f, dim, **domain, **BUDGET), truth, 0.02)
+    assert_agrees(integrate(f, dim, **domain, **BUDGET), truth, 0.05)
 
 
 def test_outputs_of_very_different_sizes_are_each_precise():

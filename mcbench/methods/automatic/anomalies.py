@@ -47,5 +47,5 @@ def _shortfalls(z: Floats, scores: Floats, tops: Sequence[Top], on_cube: bool) -
     expected, actual = (np.log(np.maximum(levels.max() - own + _OFFSET, 0.1)) for own in (predicted, logs))
     order, ratios = np.argsort(expected), actual - expected
     groups = np.array_split(order, max(min(len(order) // _GROUP, 30), 2))
-    middles = [[np.median(own[group]) for group in groups] for own in (expected, ratios)]
-    return ratios - np.interp(expected, *middles)
+    places, middles = ([float(np.median(own[group])) for group in groups] for own in (expected, ratios))
+    return ratios - np.interp(expected, places, middles)

@@ -23,6 +23,7 @@ _MOST_GAIN = 300  # that a tensor train is trusted to give; its residual can hid
 _CHOSEN = 1.1  # the smaller of two spreads, with controls and without, is a little too small
 _LEAST_SIZE, _MOST_WRAPPED = 25, 2000
 _ROUNDING = 1e-12
+_MOST_APART = 6  # errors; ten scrambles are four out in one run of 300
 
 
 class Outcome(NamedTuple):
@@ -119,10 +120,12 @@ def _best_reading(
     value, error = plain.value, _with_tail(plain)
     if plain.is_positive and value[0] <= 0 < mass and len(value) == 1:  # only controls can overshoot
         return np.array([mass]), np.maximum(error, mass), False
-    if train and trained and abs(trained.value[0] - value[0]) < 4 * error[0] + _ROUNDING * mass:
+    if train and trained:
         own = np.hypot(_with_tail(trained), np.hypot(error / _MOST_GAIN, mass * train.unseen(draws)))
         if own[0] < error[0] / 2 and (trained.value[0] > 0 or not plain.is_positive):
-            return trained.value, own, True
+            if (gap := abs(trained.value[0] - value[0])) < _MOST_APART * error[0] + _ROUNDING * mass:
+                return trained.value, own, True
+            return value, np.hypot(error, gap), False  # one of them is wrong
     return value, error, False
 
 

@@ -1,5 +1,6 @@
 """Telling a table's cells apart with as few words as will do."""
 
+import functools
 from collections.abc import Iterable
 
 from mcbench.store.manifest import ScenarioRecord
@@ -14,14 +15,7 @@ class CellLabels:
             digest: f"{path.rpartition('/')[2]} {digest[7:13]}"
             for digest, path in (design.inputs if design else {}).items()
         }
-        self._cells = {
-            key: {
-                name: files.get(text, text)
-                for name, value in cell_from_key(key).items()
-                for text in [value_text(value)]
-            }
-            for key in keys
-        }
+        self._cells = {key: {name: files.get(text, text) for name, text in _texts(key)} for key in keys}
         first = next(iter(self._cells.values()), {})
         names = [name for name in (design.parameters if design else first) if name in first]
         self.varying = [name for name in names if len({cell[name] for cell in self._cells.values()}) > 1]
@@ -36,3 +30,8 @@ class CellLabels:
     def title(self, scenario: str, *more: str) -> str:
         details = "; ".join(filter(None, (cell_text(self._fixed), *more)))
         return f"{scenario} ({details})" if details else scenario
+
+
+@functools.lru_cache(maxsize=2**14)  # each of a report's tables labels the same cells
+def _texts(key: str) -> tuple[tuple[str, str], ...]:
+    return tuple((name, value_text(value)) for name, value in cell_from_key(key).items())

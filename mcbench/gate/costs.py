@@ -27,10 +27,8 @@ class Round(NamedTuple):
 
 
 def measured(kind: str, base: Ask, new: Ask, factor: float) -> Round:
-    if kind in (
-        "time",
-        "process",
-    ):  # a process's time includes its waits for a core, so it needs more samples
+    # A process's time includes its waits for a core, so it needs more samples.
+    if kind in ("time", "process"):
         return _timed(base, new, factor, 2 if kind == "time" else 6)
     if kind == "memory":
         (peak, rise), (new_peak, new_rise) = base(), new()

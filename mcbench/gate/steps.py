@@ -1,6 +1,5 @@
 """The gate from top to bottom: install, screen, confirm."""
 
-import os
 import re
 import tempfile
 import time
@@ -9,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+from mcbench.cluster.local import core_count
 from mcbench.errors import InputError
 from mcbench.gate import builds, costs
 from mcbench.gate.changes import BROKEN, Change, most_telling, sheet_of
@@ -29,8 +29,7 @@ class Gate:
         except re.error as error:
             raise InputError(f"{pattern!r} is no regular expression: {error}") from None
         self._factor, self._patience, self._notify = factor, patience, notify
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        self._lanes, self._kinds = min(cores, _MOST_LANES), dict[str, str]()
+        self._lanes, self._kinds = min(core_count(), _MOST_LANES), dict[str, str]()
         self._changes, self._notes, self._skipped = list[Change](), list[str](), list[str]()
 
     def run(self, base: str, new: str, scenarios: Sequence[str]) -> tuple[Sheet, bool]:
